@@ -1,0 +1,44 @@
+"""Every kind of result. The API, the command line and downloads are all made from this table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from app.stats import description, funnel, groups, incidence, protection, quality, series, spans, summary
+from app.stats import view_options as asked
+from app.stats import view_results as answered
+from app.stats.options import AnalysisOptions, CohortOptions, Options, SeriesOptions
+from app.stats.results import Dimensions, Incidence, Quality, Report, SeriesSet
+from app.stats.study import Study
+
+Result = TypeVar("Result", bound=Report)
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Options, Result]):
+    name: str
+    options: type[Options]
+    result: type[Result]
+    compute: Callable[[Study, Options], Result]
+
+
+INCIDENCE = Analysis("incidence", AnalysisOptions, Incidence, incidence.estimate_incidence)
+SUMMARY = Analysis("summary", asked.SummaryOptions, answered.Summary, summary.summarise)
+GROUPS = Analysis("compare-groups", asked.GroupComparisonOptions, answered.GroupComparison, groups.compare_groups)
+SPANS = Analysis("compare-spans", asked.SpanComparisonOptions, answered.SpanComparison, spans.compare_spans)
+FUNNEL = Analysis("compare-sites", asked.FunnelOptions, answered.Funnel, funnel.compare_sites)
+METHODS = Analysis("compare-methods", SeriesOptions, SeriesSet, series.compare_methods)
+CONTEXT = Analysis("site-context", SeriesOptions, SeriesSet, series.site_in_context)
+REVISIONS = Analysis("revisions", asked.RevisionOptions, SeriesSet, series.revisions)
+COHORT = Analysis("cohort", asked.CohortTableOptions, answered.CohortTable, description.describe_cohort)
+QUALITY = Analysis("quality", CohortOptions, Quality, quality.assess_quality)
+DIMENSIONS = Analysis("dimensions", CohortOptions, Dimensions, description.list_dimensions)
+PROTECTED_TABLE = Analysis("protected-table", asked.StandardOptions, Incidence, protection.protected_table)
+PROTECTED_SUMMARY = Analysis(
+    "protected-summary", asked.StandardOptions, answered.StandardSummary, protection.protected_summary
+)
+
+UNPROTECTED: tuple[Analysis[Any, Any], ...] = (
+    *(INCIDENCE, SUMMARY, GROUPS, SPANS, FUNNEL, METHODS, CONTEXT, REVISIONS, COHORT, QUALITY, DIMENSIONS),
+)
+ANALYSES = {each.name: each for each in (*UNPROTECTED, PROTECTED_TABLE, PROTECTED_SUMMARY)}

@@ -1,0 +1,13 @@
+from collections.abc import Callable
+
+from app.stats.estimators import fixed_point, poisson_binomial, random_point
+from app.stats.estimators.tally import Cases, Tally
+from app.stats.grid import Grid
+from app.stats.options import AnalysisOptions, Method
+
+ESTIMATORS: dict[Method, Callable[[Cases, Grid, AnalysisOptions], Tally]] = {
+    "poisson-binomial": poisson_binomial.estimate,
+    "random-point": random_point.estimate,
+    "midpoint": fixed_point.midpoint,
+    "endpoint": fixed_point.endpoint,
+}

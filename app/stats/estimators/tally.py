@@ -1,0 +1,32 @@
+"""What an estimator is given, and what it returns."""
+
+from dataclasses import dataclass
+
+from app.stats.arrays import Bools, Floats, Ints, Numbers
+from app.stats.segments import Segments
+
+
+@dataclass(frozen=True)
+class Cases:
+    """The segments of case intervals. Other intervals add the same person-time under every method."""
+
+    segments: Segments
+    last_negative: Ints
+    first_positive: Ints
+    rank: Ints  # Of the segment's case, among all of the cohort's cases
+    cohort_cases: int  # Filtered out or not
+
+    def hold(self, infection_time: Numbers) -> Bools:
+        segments = self.segments
+        return (segments.start <= infection_time) & ((infection_time < segments.end) | segments.holds_close)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """For each cell."""
+
+    cases: Floats
+    days_at_risk: Floats
+    imputation_variance: Floats | None = None  # (1 + 1/D) B in Rubin's rule
+    approximation_error: Floats | None = None
+    distributions: list[list[float]] | None = None

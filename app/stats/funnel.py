@@ -1,0 +1,77 @@
+"""How far each site's rate could stray from the network's by chance alone."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gdtrib
+
+from app.stats.arrays import Floats
+from app.stats.figures import count_of, rate
+from app.stats.incidence import estimate_incidence
+from app.stats.options import AnalysisOptions
+from app.stats.study import Study
+from app.stats.view_options import FunnelOptions
+from app.stats.view_results import Funnel, FunnelLimits, FunnelSite
+
+_POINTS_ON_CURVE = 80
+
+
+def funnel_limits(person_years: Floats, network_rate: float) -> list[dict[str, Any]]:
+    """A site lies outside a limit just when its own gamma bounds, at that level, leave out the network's rate."""
+    expected = person_years * network_rate / 100
+    columns = {"person_years": person_years}
+    for name, tail in (("95", 0.025), ("998", 0.001)):
+        columns[f"upper_{name}"] = 100 * gdtrib(1, tail, expected) / person_years
+        columns[f"lower_{name}"] = 100 * np.maximum(gdtrib(1, 1 - tail, expected) - 1, 0) / person_years
+    return [dict(zip(columns, row, strict=True)) for row in np.array(list(columns.values())).T.tolist()]
+
+
+def compare_sites(study: Study, options: FunnelOptions) -> Funnel:
+    """Each site's rate against funnel limits around the network's."""
+    incidence = estimate_incidence(study, options.as_options(AnalysisOptions, by=["site"], period="all"))
+    rows = [row for row in incidence.estimates if row.person_years]
+    years = np.array([row.person_years for row in rows], float)
+    network_rate = 100 * sum(row.cases or 0 for row in rows) / float(years.sum()) if rows else None
+    sites, curve = [], []
+    if network_rate:
+        for row, limits in zip(rows, funnel_limits(years, network_rate), strict=True):
+            own = {"site": row.group["site"], "cases": row.cases, "rate": row.rate}
+            sites.append(FunnelSite.model_validate(own | limits | {"position": _position(row.rate or 0, limits)}))
+        sizes = np.geomspace(years.min() / 1.3, years.max() * 1.3, _POINTS_ON_CURVE)
+        curve = [FunnelLimits(**limits) for limits in funnel_limits(sizes, network_rate)]
+    return Funnel(
+        network_rate=network_rate,
+        sites=sites,
+        curve=curve,
+        sentence=_sentence(sites, network_rate),
+        warnings=incidence.warnings,
+        provenance=study.provenance(options),
+    )
+
+
+def _position(site_rate: float, limits: dict[str, float]) -> str:
+    for prefix, level in (("far-", "998"), ("", "95")):
+        if site_rate > limits[f"upper_{level}"]:
+            return f"{prefix}above"
+        if site_rate < limits[f"lower_{level}"]:
+            return f"{prefix}below"
+    return "within"
+
+
+def _sentence(sites: list[FunnelSite], network_rate: float | None) -> str:
+    if len(sites) < 2:
+        return "Comparing sites needs at least two of them, and at least one case."
+    far = [
+        f"{side.capitalize()} the 99.8% limit, which chance hardly ever explains: {', '.join(names)}."
+        for side in ("above", "below")
+        if (names := [site.site for site in sites if site.position == f"far-{side}"])
+    ]
+    outside = sum(site.position != "within" for site in sites)
+    return " ".join(
+        [
+            f"The network's rate is {rate(network_rate)} per 100 person-years.",
+            f"Of {len(sites)} sites, {count_of(outside, 'lies', 'lie')} outside the 95% limits;",
+            f"chance alone would put up to about {max(1, round(len(sites) / 20))} there.",
+            *(far or ["None lies outside the 99.8% limits."]),
+        ]
+    )

@@ -1,0 +1,62 @@
+"""From a study to a table of rates with their bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from app.stats.arrays import Bools, Floats
+from app.stats.bounds import count_bounds, is_unstable, per_100
+from app.stats.completeness import PROVISIONAL_BELOW
+from app.stats.notices import analysis_notices
+from app.stats.options import AnalysisOptions
+from app.stats.periods import calendar_date
+from app.stats.rates import Rates, tabulate
+from app.stats.results import Estimate, Incidence, Notice
+from app.stats.standardisation import standardise
+from app.stats.study import Study
+
+_CUT = Notice(code="partial_period", message="The date range cuts through a period. Only the days inside it count.")
+_NOBODY = Notice(code="no_person_time", message="Nobody was followed in the chosen dates and groups.")
+
+
+def estimate_incidence(study: Study, options: AnalysisOptions) -> Incidence:
+    cohort, notices = study.cohort(options), study.notices(options)
+    estimates: list[Estimate] = []
+    if rates := tabulate(study, options):
+        notices += [*analysis_notices(cohort, options), *([_CUT] if rates.cut_by_dates else [])]
+        if options.standardise:
+            figures = standardise(study, options, rates, notices)
+        else:
+            counts = count_bounds(rates.tally.cases, options.confidence, rates.tally.imputation_variance)
+            figures = per_100(np.array([rates.tally.cases, *counts]), rates.person_years)
+        provisional = (rates.completeness < PROVISIONAL_BELOW) | cohort.found_share.history_too_short
+        estimates = _rows(rates, figures, provisional)
+    if cohort.flow.intervals and not any(row.person_years for row in estimates):
+        notices.append(_NOBODY)
+    return Incidence(estimates=estimates, warnings=notices, provenance=study.provenance(options))
+
+
+def _rows(rates: Rates, figures: Floats, provisional: Bools) -> list[Estimate]:
+    """`figures` are the rates, lower bounds and upper bounds, with NaN where there is none."""
+    periods, tally = rates.periods, rates.tally
+    rate, lower, upper = np.where(np.isnan(figures), np.array(None), figures).tolist()
+    columns: dict[str, Any] = {
+        "period": periods.labels * len(rates.groups),
+        "period_start": [calendar_date(day) for day in periods.edges[:-1]] * len(rates.groups),
+        "period_end": [calendar_date(day - 1) for day in periods.edges[1:]] * len(rates.groups),
+        "group": [group for group in rates.groups for _ in periods.labels],
+        "cases": tally.cases.tolist(),
+        "person_years": rates.person_years.tolist(),
+        "rate": rate,
+        "lower": lower,
+        "upper": upper,
+        "completeness": rates.completeness.tolist(),
+        "provisional": provisional.tolist(),
+        "unstable": is_unstable(tally.cases, *figures).tolist(),
+    }
+    if tally.approximation_error is not None:
+        columns["approximation_error"] = tally.approximation_error.tolist()
+    if tally.distributions is not None:
+        columns["distribution"] = tally.distributions
+    rows = zip(*columns.values(), strict=True)
+    return [Estimate.model_validate(dict(zip(columns, row, strict=True))) for row in rows]

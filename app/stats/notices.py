@@ -1,0 +1,94 @@
+"""Warnings that travel with a result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import bdtrc
+
+from app.stats.arrays import MISSING
+from app.stats.cohort import Cohort
+from app.stats.figures import count_of
+from app.stats.infections import INFECTIONS
+from app.stats.options import AnalysisOptions, CohortOptions
+from app.stats.periods import DAYS_A_YEAR, MONTHS_IN
+from app.stats.results import Notice
+
+
+def cohort_notices(cohort: Cohort, options: CohortOptions) -> Iterator[Notice]:
+    flow = cohort.flow
+    if flow.tests_received == flow.tests_after_as_of:
+        until = f" up to {options.as_of}" if options.as_of else ""
+        yield Notice(code="no_tests", message=f"There are no {INFECTIONS[options.infection].title} tests{until}.")
+    elif not flow.intervals:
+        yield Notice(
+            code="no_repeat_testers",
+            message="Nobody has a negative test followed by a later test, so there is no time at risk. "
+            "Check that a person has the same identifier at every visit.",
+        )
+    elif not flow.cases:
+        yield Notice(
+            code="no_cases",
+            message="Nobody went from negative to positive. Rates are 0; the upper bounds show what is still possible.",
+        )
+    if flow.unconfirmed_positives:
+        treatment = "counted as positive" if options.unconfirmed == "count" else "left out"
+        yield Notice(
+            code="unconfirmed_positives",
+            message=f"{count_of(flow.unconfirmed_positives, 'positive screening result')} had no final result, "
+            f"and {'was' if flow.unconfirmed_positives == 1 else 'were'} {treatment}. "
+            "False reactive screens raise the rate.",
+        )
+    if flow.reversions:
+        treatment = "The positive stands" if options.reversions == "keep" else "They are left out"
+        yield Notice(
+            code="reversions",
+            message=f"{count_of(flow.reversions, 'person', 'people')} tested negative after a positive. {treatment}.",
+        )
+    if cohort.conflicting_identifiers:
+        yield Notice(
+            code="conflicting_identifiers",
+            message=f"{count_of(cohort.conflicting_identifiers, 'identifier has', 'identifiers have')} different "
+            "birth dates or sexes at different sites. That is two people being linked, which can invent a case. "
+            "If each site gives out its own identifiers, set identifiers to 'site'.",
+        )
+
+
+def analysis_notices(cohort: Cohort, options: AnalysisOptions) -> Iterator[Notice]:
+    if cohort.found_share.history_too_short:
+        yield Notice(
+            code="history_too_short",
+            message="The history is too short to tell how many infections are still to be found, so every "
+            "period is provisional.",
+        )
+    if options.method in ("midpoint", "endpoint") and options.period != "all" and cohort.flow.cases:
+        typical_gap = float(np.median((cohort.closed - cohort.opened)[cohort.is_case]))
+        if typical_gap > MONTHS_IN[options.period] * DAYS_A_YEAR / 12 / 2:
+            yield Notice(
+                code="long_intervals",
+                message=f"Half of the cases have {typical_gap:.0f} days or more between their two tests, which "
+                f"is long beside a {options.period}. The {options.method} method then puts cases in the wrong "
+                "periods: use it for comparison only.",
+            )
+    for name in sorted(options.dimensions()):
+        if _unknown_holds_too_many_cases(cohort, name):
+            yield Notice(
+                code="unknown_excess",
+                message=f"People whose {name} is unknown hold far more of the cases than of the time at risk. "
+                "If it is recorded less often for those who test positive, the other groups' rates are too low.",
+            )
+
+
+def _unknown_holds_too_many_cases(cohort: Cohort, name: str) -> bool:
+    """At least twice its share of person-time, and more than chance would give."""
+    if name == "age_band":
+        unknown = cohort.birth_day == MISSING
+    elif name in cohort.attributes:
+        labels = cohort.attributes[name].with_unknown()
+        unknown = labels.codes == len(labels.names) - 1
+    else:
+        return False
+    days = cohort.closed - cohort.opened
+    share = days[unknown].sum() / days.sum()
+    cases = int((unknown & cohort.is_case).sum())
+    far_more = cases > 0 and cases >= 2 * share * cohort.flow.cases
+    return bool(far_more and bdtrc(cases - 1, cohort.flow.cases, share) < 0.01)

@@ -1,0 +1,77 @@
+"""Tests of one infection, as columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.stats.arrays import Bools, Ints, first_appearances, group_codes
+from app.stats.labels import Labels
+
+
+class Result(IntEnum):
+    """The numbers are stored in the database."""
+
+    NEGATIVE = 0
+    POSITIVE = 1
+    NEITHER = 2
+
+
+@dataclass(frozen=True)
+class Records:
+    person: NDArray[np.uint64]  # A 128-bit pseudonym, as two words a row
+    day: Ints  # Days since 1970-01-01
+    result: Ints
+    screening: Bools
+    site: Labels
+    birth_day: Ints  # MISSING where not known
+    attributes: Mapping[str, Labels] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Records":
+        return Records(
+            self.person[rows],
+            self.day[rows],
+            self.result[rows],
+            self.screening[rows],
+            self.site[rows],
+            self.birth_day[rows],
+            {name: labels[rows] for name, labels in self.attributes.items()},
+        )
+
+    @classmethod
+    def concat(cls, parts: Sequence["Records"]) -> "Records":
+        if not parts:
+            none = np.zeros(0, np.int32)
+            return cls(np.zeros((0, 2), np.uint64), none, none, none.astype(bool), Labels.missing(0), none)
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.person for part in parts]),
+            np.concatenate([part.day for part in parts]),
+            np.concatenate([part.result for part in parts]),
+            np.concatenate([part.screening for part in parts]),
+            Labels.concat([part.site for part in parts]),
+            np.concatenate([part.birth_day for part in parts]),
+            {
+                name: Labels.concat([part.attributes.get(name) or Labels.missing(len(part)) for part in parts])
+                for name in sorted({name for part in parts for name in part.attributes})
+            },
+        )
+
+    def test_codes(self) -> Ints:
+        """Equal for rows that describe the same test."""
+        return group_codes(*self.person.T, self.day, self.result, self.screening, self.site.codes)
+
+    def new_beside(self, held: "Records") -> Bools:
+        """The rows that repeat neither a held test nor an earlier row."""
+        return first_appearances(Records.concat([held, self]).test_codes())[len(held) :]
+
+    def distinct(self) -> "Records":
+        """Repeats that differ in birth date or an attribute stay, as either may hold the known value."""
+        details = [labels.codes for labels in self.attributes.values()]
+        return self[first_appearances(group_codes(self.test_codes(), self.birth_day, *details))]

@@ -1,0 +1,117 @@
+"""Cuts intervals at birthdays and at the date range, filters them, and sorts them into groups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from app.errors import InputError
+from app.stats.arrays import MISSING, Bools, Ints, first_appearances, group_codes
+from app.stats.cohort import Cohort
+from app.stats.labels import UNKNOWN, Labels
+from app.stats.options import SelectionOptions
+from app.stats.periods import Periods, birthdays
+
+_MOST_NAMES_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Parts of a cohort's intervals, each in one group."""
+
+    interval: Ints
+    start: Ints
+    end: Ints
+    holds_close: Bools  # Whether the day of the closing test falls in this part
+    group: Ints
+
+    def __getitem__(self, rows: Bools) -> "Segments":
+        return Segments(self.interval[rows], self.start[rows], self.end[rows], self.holds_close[rows], self.group[rows])
+
+
+def segment(
+    cohort: Cohort, periods: Periods, options: SelectionOptions, by: Sequence[str], regions: Mapping[str, str]
+) -> tuple[Segments, list[dict[str, str]]]:
+    """The segments inside the periods, and the labels of each group."""
+    filters = options.filters()
+    interval: Ints = np.arange(len(cohort.opened))
+    earliest, latest = periods.edges[0], periods.edges[-1]
+    dimensions: dict[str, Labels] = {}
+    if "age_band" in (*by, *filters):
+        interval, band_start, band_end, dimensions["age_band"] = _age_bands(cohort, options.age_bands)
+        earliest, latest = np.maximum(band_start, earliest), np.minimum(band_end, latest)
+    for name in dict.fromkeys([*by, *filters]):
+        if name not in dimensions:
+            dimensions[name] = dimension(cohort, name, regions)[interval]
+
+    closed = cohort.closed[interval]
+    start, end = np.maximum(cohort.opened[interval], earliest), np.minimum(closed, latest)
+    holds_close = (earliest <= closed) & (closed < latest) & cohort.is_case[interval]
+    wanted = (start < end) | holds_close
+    for name, values in filters.items():
+        wanted &= np.isin(dimensions[name].codes, [_code(dimensions[name], name, value) for value in values])
+
+    group, groups = _number_groups({name: dimensions[name][wanted] for name in by}, int(wanted.sum()))
+    return Segments(interval[wanted], start[wanted], end[wanted], holds_close[wanted], group), groups
+
+
+def dimension(cohort: Cohort, name: str, regions: Mapping[str, str]) -> Labels:
+    if name == "site":
+        return cohort.site
+    if name == "region" and regions:
+        return Labels.of(cohort.site.codes, [regions.get(site, "") for site in cohort.site.names]).with_unknown()
+    if name in cohort.attributes:
+        return cohort.attributes[name].with_unknown()
+    known = ["site", *(["region"] if regions else []), "age_band", *sorted(cohort.attributes)]
+    raise InputError(
+        f"There is nothing called '{name}' to group or filter by. Choose from {', '.join(known)}, "
+        "or keep that column as an attribute when the file is read."
+    )
+
+
+def _code(labels: Labels, name: str, value: str) -> int:
+    code = labels.code_of(value)
+    if code is None:
+        more = ", ..." if len(labels.names) > _MOST_NAMES_LISTED else ""
+        raise InputError(
+            f"No test has the {name} '{value}'. Choose from: {', '.join(labels.names[:_MOST_NAMES_LISTED])}{more}"
+        )
+    return code
+
+
+def age_band_names(ages: Sequence[int]) -> list[str]:
+    return [f"<{ages[0]}", *(f"{low}-{high - 1}" for low, high in pairwise(ages)), f"{ages[-1]}+"]
+
+
+def _age_bands(cohort: Cohort, ages: list[int]) -> tuple[Ints, Ints, Ints, Labels]:
+    """A row for each band that an interval touches: the interval, the band's two birthdays and its label."""
+    known = np.flatnonzero(cohort.birth_day != MISSING)
+    if not len(known):
+        raise InputError("Age bands need a birth date or a birth year, and these tests have neither.")
+    unknown = np.flatnonzero(cohort.birth_day == MISSING)
+    edges = [
+        np.full(len(known), -MISSING),
+        *(birthdays(cohort.birth_day[known], age) for age in ages),
+        np.full(len(known), MISSING),
+    ]
+    parts = []
+    for band_start, band_end in pairwise(edges):
+        touched = (band_start <= cohort.closed[known]) & (band_end > cohort.opened[known])
+        parts.append((known[touched], band_start[touched], band_end[touched]))
+    parts.append((unknown, np.full(len(unknown), -MISSING), np.full(len(unknown), MISSING)))
+
+    names = (*age_band_names(ages), UNKNOWN)
+    bands = np.repeat(np.arange(len(names)), [len(part[0]) for part in parts])
+    interval, starts, ends = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return interval, starts, ends, Labels(bands, names)
+
+
+def _number_groups(dimensions: Mapping[str, Labels], length: int) -> tuple[Ints, list[dict[str, str]]]:
+    if not dimensions:
+        return np.zeros(length, np.int64), [{}]
+    codes = group_codes(*(labels.codes for labels in dimensions.values()))
+    examples = np.flatnonzero(first_appearances(codes))
+    order = np.lexsort([labels.codes[examples] for labels in reversed(list(dimensions.values()))])
+    groups = [{name: labels.names[labels.codes[row]] for name, labels in dimensions.items()} for row in examples[order]]
+    return np.argsort(order)[codes], groups

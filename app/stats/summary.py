@@ -1,0 +1,53 @@
+"""Answers a manager's questions: how high, which way, and on target?"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from app.stats import sentences
+from app.stats.incidence import estimate_incidence
+from app.stats.methods_paragraph import methods_paragraph
+from app.stats.options import AnalysisOptions
+from app.stats.results import Estimate
+from app.stats.study import Study
+from app.stats.trend import trends
+from app.stats.view_options import SummaryOptions
+from app.stats.view_results import GroupSummary, Sentences, Standing, Summary, Trend
+
+
+def summarise(study: Study, options: SummaryOptions) -> Summary:
+    """The latest settled rate, the trend and the standing against the target, in figures and in sentences."""
+    incidence = estimate_incidence(study, options.as_options(AnalysisOptions))
+    by_group: dict[tuple[str, ...], list[Estimate]] = defaultdict(list, {} if options.by else {(): []})
+    for row in incidence.estimates:
+        by_group[tuple(row.group.values())].append(row)
+    fitted = trends(study, options)
+    return Summary(
+        summaries=[summarise_group(rows, fitted.get(key), options) for key, rows in by_group.items()],
+        methods=methods_paragraph(study, options),
+        warnings=incidence.warnings,
+        provenance=study.provenance(options),
+    )
+
+
+def summarise_group(rows: Sequence[Estimate], trend: Trend | None, options: SummaryOptions) -> GroupSummary:
+    latest = next((row for row in reversed(rows) if not row.provisional and (row.person_years or row.suppressed)), None)
+    standing = _standing(latest, options.target)
+    return GroupSummary(
+        group=rows[0].group if rows else {},
+        latest=latest,
+        trend=trend,
+        standing=standing,
+        sentences=Sentences(
+            latest=sentences.latest_sentence(latest, any(row.person_years for row in rows), options.confidence),
+            trend=sentences.trend_sentence(trend, options.confidence),
+            target=sentences.target_sentence(standing, latest, options.target),
+        ),
+    )
+
+
+def _standing(latest: Estimate | None, target: float | None) -> Standing | None:
+    if target is None:
+        return None
+    if latest is None or latest.lower is None or latest.upper is None:
+        return "cannot-tell"
+    return "below" if latest.upper < target else "above" if latest.lower > target else "cannot-tell"
