@@ -1,0 +1,139 @@
+"""Each kind of result as one flat table, whose first row is the header."""
+
+from collections.abc import Iterator, Sequence
+from functools import singledispatch
+from typing import Any
+
+from pydantic import BaseModel
+
+from app.stats.results import Dimensions, Estimate, Incidence, Quality, Report, SeriesSet
+from app.stats.view_results import (
+    CohortTable,
+    Funnel,
+    FunnelSite,
+    GroupComparison,
+    SpanComparison,
+    Summary,
+)
+
+Rows = Iterator[list[Any]]
+_PERIOD = ("period", "period_start", "period_end")
+_RATE = ("cases", "person_years", "rate", "lower", "upper")
+_FIGURES = (*_RATE, "completeness", "provisional", "unstable", "suppressed", "approximation_error")
+_RATIO = ("ratio", "lower", "upper")
+_TREND = ("percent_change", "lower", "upper", "direction", "steady", "first_day", "last_day")
+
+
+def _values(model: BaseModel | None, names: Sequence[str]) -> list[Any]:
+    return [getattr(model, name) if model else None for name in names]
+
+
+def _prefixed(prefix: str, names: Sequence[str]) -> list[str]:
+    return [f"{prefix}_{name}" for name in names]
+
+
+def _group_headers(result: Report) -> list[str]:
+    return [f"group_{name}" if name in Estimate.model_fields else name for name in result.provenance.options["by"]]
+
+
+@singledispatch
+def table_of(result: Report) -> Rows:
+    raise TypeError(f"{type(result).__name__} has no table")
+
+
+@table_of.register
+def _incidence(result: Incidence) -> Rows:
+    yield [*_PERIOD, *_group_headers(result), *_FIGURES]
+    for row in result.estimates:
+        yield [*_values(row, _PERIOD), *row.group.values(), *_values(row, _FIGURES)]
+
+
+@table_of.register
+def _series(result: SeriesSet) -> Rows:
+    yield ["series", *_PERIOD, *_FIGURES]
+    for series in result.series:
+        for row in series.estimates:
+            yield [series.label, *_values(row, (*_PERIOD, *_FIGURES))]
+
+
+@table_of.register
+def _summary(result: Summary) -> Rows:
+    latest = ("period", *_RATE, "unstable")
+    yield [*_group_headers(result), *latest, *_prefixed("trend", _TREND), "standing"]
+    for row in result.summaries:
+        yield [*row.group.values(), *_values(row.latest, latest), *_values(row.trend, _TREND), row.standing]
+
+
+@table_of.register
+def _groups(result: GroupComparison) -> Rows:
+    rates = _RATE[:3]
+    sides = [*_prefixed("group", rates), *_prefixed("reference", rates)]
+    yield [*_PERIOD, *sides, *_RATIO, *_prefixed("cumulative", _RATIO), "provisional"]
+    for row in result.periods:
+        yield [
+            *_values(row.group, (*_PERIOD, *rates)),
+            *_values(row.reference, rates),
+            *_values(row.rate_ratio, _RATIO),
+            *_values(row.cumulative, _RATIO),
+            row.group.provisional or row.reference.provisional,
+        ]
+
+
+@table_of.register
+def _spans(result: SpanComparison) -> Rows:
+    dates = ("from", "to", "reference_from", "reference_to")
+    yield [*dates, "rate", "reference_rate", *_RATIO]
+    asked = [result.provenance.options[name] for name in dates]
+    yield [*asked, result.rate, result.reference_rate, *_values(result.rate_ratio, _RATIO)]
+
+
+@table_of.register
+def _funnel(result: Funnel) -> Rows:
+    names = list(dict.fromkeys(["site", "cases", "person_years", "rate", *FunnelSite.model_fields]))
+    yield [*names, "network_rate"]
+    for site in result.sites:
+        yield [*_values(site, names), result.network_rate]
+
+
+@table_of.register
+def _cohort(result: CohortTable) -> Rows:
+    columns, everyone = result.columns, result.columns[-1]
+    yield ["characteristic", "statistic", *(column.name for column in columns)]
+    yield ["people", "count", *(column.people for column in columns)]
+    for name in ("age_at_entry", "days_negative_to_negative", "days_negative_to_positive"):
+        for part, title in (("median", "median"), ("first", "first quartile"), ("third", "third quartile")):
+            yield [name, title, *(_values(getattr(column, name), [part])[0] for column in columns)]
+    for band in everyone.age_bands:
+        yield [f"age_at_entry {band}", "count", *(column.age_bands.get(band, 0) for column in columns)]
+    for year in everyone.tests_a_year:
+        for part in ("mean", "sd"):
+            yield [f"tests_a_year {year}", part, *(_values(each.tests_a_year.get(year), [part])[0] for each in columns)]
+
+
+@table_of.register
+def _quality(result: Quality) -> Rows:
+    yield ["site", "month", "tests", "note"]
+    for site in result.sites:
+        notes = dict.fromkeys(site.jumps, "jump") | dict.fromkeys(site.drops, "drop")
+        for month, tests in zip(result.months, site.tests_by_month, strict=True):
+            silent = site.stopped and month > f"{site.last_test:%Y-%m}"
+            yield [site.site, month, tests, "stopped" if silent else notes.get(month)]
+
+
+@table_of.register
+def _dimensions(result: Dimensions) -> Rows:
+    yield ["name", "value"]
+    for name, values in result.dimensions.items():
+        yield from ([name, value] for value in values)
+
+
+def about(result: Report) -> Rows:
+    """What a workbook records beside the figures."""
+    yield ["section", "name", "value"]
+    yield ["units", "rates", "per 100 person-years"]
+    yield ["software", "Serotrend", result.provenance.version]
+    for notice in result.warnings:
+        yield ["warning", notice.code, notice.message]
+    for section, values in (("option", result.provenance.options), ("data", result.provenance.data.model_dump())):
+        for name, value in values.items():
+            yield [section, name, ", ".join(map(str, value)) if isinstance(value, list) else value]

@@ -1,0 +1,47 @@
+"""Opens a file as a table, judging by its content and never by its name."""
+
+import gzip
+import io
+import re
+import zlib
+from typing import BinaryIO, cast
+
+from app.errors import InputError
+from app.intake import limits
+from app.intake.delimited import read_delimited
+from app.intake.options import IntakeOptions
+from app.intake.report import Question
+from app.intake.table import Table
+from app.intake.workbooks import read_workbook
+
+_GZIP = b"\x1f\x8b"
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+
+
+def open_table(file: BinaryIO, options: IntakeOptions) -> Table | Question:
+    if file.seek(0, io.SEEK_END) > limits.FILE_BYTES:
+        raise limits.too_large("The file", limits.FILE_BYTES, "bytes")
+    if not _start(file).startswith(_GZIP):
+        return _open_unpacked(file, options)
+    try:
+        with gzip.GzipFile(fileobj=file, mode="rb") as unpacked:
+            return _open_unpacked(cast(BinaryIO, unpacked), options)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError("The gzip file is damaged or cut short. Pack it again, or send it unpacked.") from None
+
+
+def _open_unpacked(file: BinaryIO, options: IntakeOptions) -> Table | Question:
+    start = _start(file)
+    if start.startswith(_WORKBOOK):
+        return read_workbook(file, "workbook", options.sheet)
+    if _STATA.match(start):
+        return read_workbook(file, "stata", None)
+    return read_delimited(file, options.encoding)
+
+
+def _start(file: BinaryIO) -> bytes:
+    file.seek(0)
+    start = file.read(16)
+    file.seek(0)
+    return start

@@ -1,0 +1,75 @@
+"""How a file was understood. Nothing here may identify a person: it is stored, and shown."""
+
+from collections.abc import Iterable
+
+from pydantic import BaseModel, Field
+
+from app.intake.options import IntakeOptions
+from app.stats.results import Notice
+
+
+class Choice(BaseModel):
+    value: str
+    label: str
+
+
+class Question(BaseModel):
+    code: str
+    message: str
+    option: str = Field(description="The intake option that answers it.")
+    choices: list[Choice] = Field(description="Values for that option.")
+
+
+def question(code: str, message: str, option: str, choices: Iterable[tuple[str, str]]) -> Question:
+    return Question(
+        code=code,
+        message=message,
+        option=option,
+        choices=[Choice(value=value, label=label) for value, label in choices],
+    )
+
+
+class ValueCount(BaseModel):
+    value: str
+    rows: int
+    meaning: str | None = None
+
+
+class ColumnSummary(BaseModel):
+    header: str
+    role: str
+    filled: int
+    distinct: int
+    private: bool = Field(description="It looks like names or contact details, and cannot be kept.")
+    note: str | None = None
+    values: list[ValueCount] = []
+    shapes: list[ValueCount] = Field([], description="In place of values: A for a letter, 9 for a digit.")
+
+
+class Rejection(BaseModel):
+    line: int
+    column: str
+    value: str
+    reason: str
+
+
+class RowCounts(BaseModel):
+    """read = added + duplicate + skipped + rejected."""
+
+    read: int = 0
+    added: int = 0
+    duplicate: int = 0
+    skipped: int = 0
+    rejected: int = 0
+
+
+class IntakeReport(BaseModel):
+    form: str = Field(description="The kind of file, in words.")
+    layout: str = Field("", description="The same for files with the same headers.")
+    answers: IntakeOptions = Field(description="The options that the file was read with.")
+    remembered: bool = Field(False, description="Whether some came from an earlier file of this layout.")
+    questions: list[Question] = []
+    warnings: list[Notice] = []
+    columns: list[ColumnSummary] = []
+    tests: dict[str, int] = Field({}, description="For each infection.")
+    first_rejections: list[Rejection] = []

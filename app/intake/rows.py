@@ -1,0 +1,179 @@
+"""Sorts the rows of a table into tests, rows to skip and rows to reject."""
+
+from datetime import date
+
+import numpy as np
+
+from app.errors import InputError
+from app.intake import date_columns, identifiers
+from app.intake.date_columns import DateReader, Dates
+from app.intake.details import UNKNOWN_SITE, People, read_attributes, read_sites
+from app.intake.layout import Layout
+from app.intake.options import IntakeOptions
+from app.intake.rejections import Rejections, describe
+from app.intake.report import Question, question
+from app.intake.results import BLANK, UNRECOGNISED
+from app.intake.roles import RESULT_FIELDS, TEST_FIELDS, Role
+from app.intake.row_results import RowResults
+from app.intake.table import Column
+from app.stats.arrays import MISSING, Bools, Ints, group_codes
+from app.stats.figures import count_of
+from app.stats.infections import INFECTIONS
+from app.stats.records import Records
+from app.stats.results import Notice
+
+_MOST_REJECTED = 1 / 5
+
+
+class RowReader:
+    def __init__(self, layout: Layout, options: IntakeOptions, remembered: IntakeOptions, today: date) -> None:
+        self._layout, self._options = layout, remembered.then(options)
+        self.notices: list[Notice] = []
+        self.rejections = Rejections(layout.table)
+        self.rejections.add(
+            layout.table.overflowing,
+            None,
+            "The row has more cells than the header. Put quotation marks round any value that holds the separator.",
+        )
+        self._rows = ~_repeated_headers(layout) & ~self.rejections.rows
+
+        reader = DateReader(options, remembered, today)
+        self.dates = {column.header: reader.read(column, self._rows) for column in layout.columns("test_date")}
+        self._dated: Bools = self._rows & np.any([each.problems == 0 for each in self.dates.values()], axis=0)
+        if births := layout.column("birth_date"):
+            self.dates[births.header] = reader.read(births, self._rows, births=True)
+
+        self._person_column = layout.columns("person_id")[0]
+        self._keys = [identifiers.identifier_key(value) for value in self._person_column.values]
+        problems = np.array([identifiers.problem_with(key) for key in self._keys], np.int8)
+        self._person_problems = problems[self._person_column.codes]
+        self.sound: Bools = self._dated & (self._person_problems == 0)
+
+        self.results = RowResults(layout, self._options)
+        self.results.read(self._rows, self._dated)
+        self._holds = self._find_tests()
+
+    def _find_tests(self) -> dict[str, Bools]:
+        """For each infection, the rows that hold a test of it. Faulty ones are rejected on the way."""
+        below_the_table = np.arange(len(self._rows)) > np.flatnonzero(self._dated).max(initial=-1)
+        holds = {}
+        for infection, found in self.results.findings.items():
+            footer = below_the_table & (found.result == UNRECOGNISED) & self._dated.any()
+            holds[infection] = rows = (found.result != BLANK) & ~footer
+            self.rejections.add_problems(rows, self._person_column, self._person_problems, identifiers.PROBLEMS)
+            column = self._date_column(infection)
+            problems = self.dates[column.header].problems
+            self.rejections.add_problems(rows, column, problems, date_columns.PROBLEMS, of_dates=True)
+        for column in self._layout.columns(*TEST_FIELDS)[:1]:
+            self.rejections.add(self.sound & self.results.without_infection(), column, "The test is not named.")
+        return {infection: rows & ~self.rejections.rows for infection, rows in holds.items()}
+
+    def _date_column(self, infection: str) -> Column:
+        by_role = {self._layout.role(column): column for column in self._layout.columns("test_date")}
+        column = by_role.get(Role("test_date", infection)) or by_role.get(Role("test_date"))
+        if column is None:
+            raise InputError(
+                f"No column holds the dates of the {INFECTIONS[infection].title} tests. "
+                f"Name one with the column option, as {infection}:test_date=HEADER."
+            )
+        return column
+
+    def questions(self) -> list[Question]:
+        questions = [each for dates in self.dates.values() for each in dates.questions]
+        questions += self.results.questions(self.sound)
+        rejected, read = len(self.rejections), len(self._rows)
+        if questions:
+            return questions
+        if not any(rows.any() for rows in self._holds.values()):
+            cause = (
+                f"Most are like {describe(self.rejections.commonest())}"
+                if rejected
+                else "Every result is blank, or belongs to a test that is not a diagnosis."
+            )
+            raise InputError(f"None of the file's {count_of(read, 'row')} holds a test that can be used. {cause}")
+        if rejected > _MOST_REJECTED * read and not self._options.accept_rejected:
+            message = (
+                f"{rejected:,} of {read:,} rows would be rejected, which could bias the rates. Most are like "
+                f"{describe(self.rejections.commonest())} Mend the file, or go on without them."
+            )
+            return [question("many_rejected", message, "accept_rejected", [("true", "Go on without them")])]
+        return []
+
+    def tests(self, secret: bytes) -> tuple[dict[str, Records], dict[str, Ints]]:
+        """For each infection, its tests and the rows that they came from."""
+        pseudonyms = identifiers.pseudonyms(self._keys, secret)
+        codes = self._person_column.codes
+        tests = np.any(list(self._holds.values()), axis=0)
+        describing = self._rows & ~tests & ~self._dated & ~self.rejections.rows & (self._person_problems == 0)
+        people = People(group_codes(*pseudonyms.T)[codes], tests, describing)
+        sites, without_site = read_sites(self._layout, people, self._options.default_site)
+        attributes = read_attributes(self._layout, people)
+        birth_days = self._birth_days(people)
+        self._note_omissions(without_site)
+
+        records: dict[str, Records] = {}
+        source_rows: dict[str, Ints] = {}
+        for infection, holds in self._holds.items():
+            if not holds.any():
+                continue
+            source_rows[infection] = rows = np.flatnonzero(holds)
+            found = self.results.findings[infection]
+            records[infection] = Records(
+                person=pseudonyms[codes[rows]],
+                day=self.dates[self._date_column(infection).header].days[rows],
+                result=found.result[rows],
+                screening=found.screening[rows],
+                site=sites[rows],
+                birth_day=birth_days[rows],
+                attributes={name: labels[rows] for name, labels in attributes.items()},
+            )
+        return records, source_rows
+
+    def _birth_days(self, people: People) -> Ints:
+        column = self._layout.column("birth_date")
+        if column is None:
+            return np.full(len(self._rows), MISSING, np.int32)
+        days = people.fill(self.dates[column.header].days)
+        tested: list[Dates] = [self.dates[each.header] for each in self._layout.columns("test_date")]
+        # A birth year alone is held as 1 July, which can be after an infant's test.
+        days = np.where(days - 183 > np.min([each.days for each in tested], axis=0), MISSING, days)
+        if unusable := int((people.tests & column.filled & (days == MISSING)).sum()):
+            self._notice(
+                "birth_dates_unusable",
+                f"'{column.header}' is not a possible birth date in {count_of(unusable, 'row')}. "
+                "Those tests are kept without one.",
+            )
+        return days
+
+    def _note_omissions(self, without_site: int) -> None:
+        if without_site:
+            self._notice(
+                "no_site",
+                f"No site is named in {count_of(without_site, 'row')}. Those tests are filed under "
+                f"'{UNKNOWN_SITE}'; give a default site to name it.",
+            )
+        if self.results.other_tests:
+            self._notice(
+                "other_tests",
+                f"Skipped as not a diagnostic test of a known infection: {count_of(self.results.other_tests, 'row')}.",
+            )
+        no_result = self.sound & ~np.any([each.filled for each in self._layout.columns(*RESULT_FIELDS)], axis=0)
+        if blank := int(no_result.sum()):
+            self._notice("blank_results", f"Skipped because the result is blank: {count_of(blank, 'row')}.")
+
+    def _notice(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code=code, message=message))
+
+
+def _repeated_headers(layout: Layout) -> Bools:
+    """Joined exports repeat the header. If its columns have moved, what follows would be misread."""
+    columns = layout.table.columns
+    headers = [column.header for column in columns]
+    repeats: Bools = sum((column.rows_with(headers) for column in columns), np.zeros(len(layout.table), np.int16)) >= 3
+    moved = [column.rows_with(set(headers) - {column.header}) for column in columns if column.header in layout.roles]
+    if (faulty := repeats & np.any(moved, axis=0)).any():
+        raise InputError(
+            f"Line {layout.table.lines[faulty][0]} is a second header, with the columns in another order. "
+            "Send each table as a file of its own."
+        )
+    return repeats

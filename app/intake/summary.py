@@ -1,0 +1,87 @@
+"""Describes each column without showing a row, or any value that could identify someone."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from app.intake.date_columns import ORDER_NAMES, Dates
+from app.intake.headers import looks_private
+from app.intake.identifiers import shape_of
+from app.intake.layout import Layout
+from app.intake.report import ColumnSummary, ValueCount
+from app.intake.results import MEANINGS, UNRECOGNISED
+from app.intake.roles import USUAL_ATTRIBUTES
+from app.intake.row_results import MOST_UNKNOWN_VALUES
+from app.intake.table import Column
+from app.stats.arrays import MISSING, Bools, Ints
+from app.stats.periods import calendar_date
+
+_VALUES_SHOWN = 8
+_RESULTS_SHOWN = 30
+_VALUES_SAMPLED = 1000
+
+
+def summarise_columns(
+    layout: Layout,
+    sound: Bools | None = None,
+    dates: Mapping[str, Dates] | None = None,
+    meanings: Mapping[str, list[str | None]] | None = None,
+    *,
+    labels_checked: bool = False,
+) -> list[ColumnSummary]:
+    """Values are shown from `sound` rows only. Until they are known to be safe, a column shows its shapes."""
+    summaries = []
+    for column in layout.table.columns:
+        role, counts = layout.role(column), column.counts(column.filled)
+        summary = ColumnSummary(
+            header=column.header,
+            role=str(role),
+            filled=int(counts.sum()),
+            distinct=int(np.count_nonzero(counts)),
+            private=looks_private(column.header),
+        )
+        if sound is not None and not summary.private:
+            shown = column.counts(sound & column.filled)
+            if dates and column.header in dates:
+                summary.note = _date_range(dates[column.header], sound, years_only=role.field == "birth_date")
+            elif meanings and column.header in meanings:
+                summary.values = _with_meanings(column, shown, meanings[column.header])
+            elif labels_checked and role.field in ("site", "attribute", *USUAL_ATTRIBUTES):
+                summary.values = [_value(column, code, shown) for code in _commonest(shown)[:_VALUES_SHOWN]]
+        if not summary.values and not summary.note:
+            summary.shapes = _shapes(column, counts)
+        summaries.append(summary)
+    return summaries
+
+
+def _commonest(counts: Ints) -> Ints:
+    return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+
+
+def _value(column: Column, code: np.integer, counts: Ints, meaning: str | None = None) -> ValueCount:
+    return ValueCount(value=column.value(code), rows=int(counts[code]), meaning=meaning)
+
+
+def _with_meanings(column: Column, counts: Ints, meanings: list[str | None]) -> list[ValueCount]:
+    codes = _commonest(counts)
+    unknown = {code for code in codes if meanings[code] == MEANINGS[UNRECOGNISED]}
+    hide = len(unknown) > MOST_UNKNOWN_VALUES or any(len(column.value(code)) > 30 for code in unknown)
+    shown = [code for code in codes if not (hide and code in unknown)][:_RESULTS_SHOWN]
+    return [_value(column, code, counts, meanings[code]) for code in shown]
+
+
+def _shapes(column: Column, counts: Ints) -> list[ValueCount]:
+    shapes: Counter[str] = Counter()
+    for code in np.flatnonzero(counts)[:_VALUES_SAMPLED]:
+        shapes[shape_of(column.value(code))] += int(counts[code])
+    return [ValueCount(value=shape, rows=rows) for shape, rows in shapes.most_common(3)]
+
+
+def _date_range(dates: Dates, sound: Bools, *, years_only: bool) -> str | None:
+    days = dates.days[sound & (dates.days != MISSING)]
+    if not len(days) or dates.questions:
+        return None
+    style = "%Y" if years_only else "%-d %B %Y"
+    order = f", written as {ORDER_NAMES[dates.order]}" if dates.order else ""
+    return f"From {calendar_date(days.min()):{style}} to {calendar_date(days.max()):{style}}{order}"

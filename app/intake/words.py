@@ -1,0 +1,111 @@
+"""The words of headers and test names, in English, French, Portuguese and Spanish."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_WORDS_BY_CONCEPT = {
+    "": "of the on at in and for de du des d la le l et da do dos e del el y",
+    "who": "patient paciente client cliente person personne persona pessoa participant participante subject "
+    "sujet sujeto individual usuario utente usager study pt",
+    "id": "id identifier identifiant identificador identificacao identificacion identification number num "
+    "numero no nr nro n uuid uid ref key clave",
+    "code": "code codigo cod",
+    "unique": "unique unico unica anonymous anonymised anonymized hashed medical",
+    "person_id": "pid ptid mrn uic upn upi iintid usubjid subjid patid prontuario expediente dossier",
+    "record": "record registro",
+    "date": "date data fecha datetime dt timestamp",
+    "time": "time heure hora",
+    "year": "year annee ano anio",
+    "birth": "birth born dob yob birthday naissance nascimento nasc nacimiento ddn",
+    "test": "test tests testing tested teste testagem prueba depistage exame examen analyse lab serology "
+    "serologie sorologia serologia hts assay",
+    "kit": "rapid rapide rapido rapida rdt antibody antibodies ab ag antigen anti anticorps anticorpos "
+    "anticuerpos elisa eia ia combo determine unigold naat igg p",
+    "visit": "visit visite visita consulta consultation encounter event obs observation sample specimen "
+    "collection collected prelevement coleta colheita muestra toma service effective attendance atendimento "
+    "performed",
+    "result": "result results resultat resultats resultado resultados res serostatus interpretation",
+    "value": "value valeur valor coded status statut estado outcome",
+    "final": "final finale definitif definitivo",
+    "confirmatory": "confirmatory confirmation confirmed confirm confirmatorio confirmatoria confirmacao "
+    "confirmacion western blot wb geenius",
+    "screening": "screening screen triagem tamizaje cribado rastreio preliminary",
+    "initial": "initial inicial",
+    "site": "site clinic facility centre center centro location hospital unidade unidad establecimiento "
+    "estabelecimento clinica clinique structure etablissement sitio local lieu formation unit",
+    "health": "health sante saude salud sanitaire sanitaria organisation organization org",
+    "name": "name names nom nome nombre nombres",
+    "type": "type tipo",
+    "disease": "infection disease maladie doenca enfermedad infeccao infeccion pathogen analyte loinc",
+    "stage": "stage etape etapa concept",
+    "sex": "sex sexe sexo",
+    "gender": "gender genre genero",
+    "prep": "prep",
+    "use": "use user using current currently uso",
+    "risk": "risk risque risco riesgo",
+    "group": "group groupe grupo",
+    "arm": "arm bras braco brazo",
+    "trial": "trial treatment",
+    "private": "surname forename firstname lastname fullname prenom prenoms sobrenome apelido apellido "
+    "apellidos phone telephone tel telefone telefono mobile cell celular portable whatsapp contact contacto "
+    "email mail courriel correo address adresse endereco morada direccion domicilio street passport ssn cpf "
+    "dni nin",
+    "hiv": "hiv vih",
+    "syphilis": "syphilis sifilis rpr vdrl tpha tppa",
+    "chlamydia": "chlamydia chlamydiae clamidia trachomatis",
+    "gonorrhoea": "gonorrhoea gonorrhea gonorrhoeae gonorrhee gonorreia gonorrea gonocoque neisseria",
+    "hepatitis-b": "hbv vhb hbsag hepb aghbs",
+    "hepatitis-c": "hcv vhc hepc",
+    "rna": "rna arn pcr",
+    "load": "viral virale load charge carga vl",
+}
+_CONCEPTS = {word: concept for concept, words in _WORDS_BY_CONCEPT.items() for word in words.split()}
+_PHRASES = [
+    (re.compile(r"\bhep(?:atitis|atite)? ?([bc])\b"), r"hep\1"),
+    (re.compile(r"\bhbs ag\b"), "hbsag"),
+    (re.compile(r"\bpr ep\b"), "prep"),
+    (re.compile(r"\b(?:i int id|tracked entity(?: instance)?)\b"), "pid"),
+    (re.compile(r"\b(?:redcap )?data access group\b"), "site"),
+    (re.compile(r"\bd o b\b"), "dob"),
+]
+INFECTION_CONCEPTS = frozenset({"hiv", "syphilis", "chlamydia", "gonorrhoea", "hepatitis-b", "hepatitis-c"})
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents or invisible characters."""
+    if text.isascii():
+        return text.lower()
+    kept = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return "".join(kept).casefold()
+
+
+@lru_cache(maxsize=4096)
+def concepts(text: str) -> frozenset[str]:
+    """The concepts of the words in a phrase: "#" for a number, "?" for a word that is not known."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    phrase = " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
+    for pattern, replacement in _PHRASES:
+        phrase = pattern.sub(replacement, phrase)
+    found = {concept for word in phrase.split() for concept in _concepts_of_word(word)}
+    return frozenset(found - {""})
+
+
+def _concepts_of_word(word: str) -> list[str]:
+    if word.isdigit():
+        return ["#"]
+    if word in _CONCEPTS:
+        return [_CONCEPTS[word]]
+    # Words run together, as in "hivtestdate".
+    for cut in range(min(len(word) - 2, 14), 2, -1):
+        if word[:cut] in _CONCEPTS and len(word) < 40 and "?" not in (rest := _concepts_of_word(word[cut:])):
+            return [_CONCEPTS[word[:cut]], *rest]
+    return ["?"]
+
+
+def infection_in(found: frozenset[str]) -> str | None:
+    """The one infection that the concepts name."""
+    named = found & INFECTION_CONCEPTS
+    if named == {"hepatitis-c"} and found & {"rna", "load"}:
+        return "hepatitis-c-rna"
+    return next(iter(named)) if len(named) == 1 else None
