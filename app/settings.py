@@ -21,6 +21,10 @@ class Settings(BaseSettings):
     def from_environment(cls) -> "Settings":
         return validated(cls, {}, lambda name: f"SEROTREND_{name.upper()}")
 
+    @property
+    def behind_tls(self) -> bool:
+        return (self.public_url or "").startswith("https:")
+
     def link(self, path: str, fallback: str) -> str:
         """`fallback` is the address to use where no public one is set."""
         return (self.public_url or fallback).rstrip("/") + path

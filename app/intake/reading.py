@@ -72,10 +72,9 @@ def read_tests(
 
     headers = sorted(label_key(column.header) for column in table.columns)
     fingerprint = hashlib.sha256("\n".join(headers).encode()).hexdigest()
-    remembered = recall(fingerprint) or IntakeOptions()
-    answers = remembered.then(options)
-    layout = decide_layout(table, answers, also_keep)
-    report = IntakeReport(form=table.form, layout=fingerprint, answers=answers, remembered=answers != options)
+    report = IntakeReport(form=table.form, layout=fingerprint, answers=options, remembered=recall(fingerprint))
+    remembered = report.remembered or IntakeOptions()
+    layout = decide_layout(table, remembered.then(options), also_keep)
     if layout.questions:
         report.questions, report.columns = layout.questions, summarise_columns(layout)
         return Reading(report)

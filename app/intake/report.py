@@ -67,7 +67,7 @@ class IntakeReport(BaseModel):
     form: str = Field(description="The kind of file, in words.")
     layout: str = Field("", description="The same for files with the same headers.")
     answers: IntakeOptions = Field(description="The options that the file was read with.")
-    remembered: bool = Field(False, description="Whether some came from an earlier file of this layout.")
+    remembered: IntakeOptions | None = Field(None, description="Earlier answers for this layout, which lie beneath.")
     questions: list[Question] = []
     warnings: list[Notice] = []
     columns: list[ColumnSummary] = []

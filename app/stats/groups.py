@@ -1,5 +1,6 @@
 """The ratio of two groups' rates, period by period and cumulatively."""
 
+from collections.abc import Iterable
 from itertools import accumulate
 
 import numpy as np
@@ -28,8 +29,9 @@ _NOT_RANDOMISED = Notice(
 )
 
 
-def rate_ratio(cases: float, years: float, reference_cases: float, reference_years: float, confidence: float) -> Ratio:
+def rate_ratio(totals: Iterable[float], confidence: float) -> Ratio:
     """Exact bounds, conditional on the total number of cases."""
+    cases, years, reference_cases, reference_years = totals
     if not (years and reference_years):
         return _NO_RATIO
     tail, scale = (1 - confidence) / 2, reference_years / years
@@ -62,8 +64,8 @@ def compare_groups(study: Study, options: GroupComparisonOptions) -> GroupCompar
         PeriodComparison(
             group=one,
             reference=other,
-            rate_ratio=rate_ratio(*own, confidence=options.confidence),
-            cumulative=rate_ratio(*so_far, confidence=options.confidence),
+            rate_ratio=rate_ratio(own, options.confidence),
+            cumulative=rate_ratio(so_far, options.confidence),
         )
         for (one, other), own, so_far in zip(pairs, figures, accumulate(figures), strict=True)
     ]
@@ -82,7 +84,7 @@ def compare_groups(study: Study, options: GroupComparisonOptions) -> GroupCompar
         periods=periods,
         overall=overall,
         efficacy=efficacy,
-        sentence=" ".join(filter(None, [sentence, efficacy and efficacy_sentence(efficacy)])),
+        sentence=f"{sentence} {efficacy_sentence(efficacy)}" if efficacy else sentence,
         warnings=notices,
         provenance=study.provenance(options),
     )

@@ -79,7 +79,8 @@ def exposures(
 def yearly_levels(edges: Ints, cells: Floats, anchor: int) -> Floats:
     """Design columns that give the marked cells a free level for each year, counted from the anchor day."""
     year = np.floor((edges[:-1] + 0.5 - anchor) / DAYS_A_YEAR + 1 / 24)
-    return np.equal.outer(year, np.unique(year[cells > 0])) * cells[:, None]
+    columns: Floats = np.equal.outer(year, np.unique(year[cells > 0])) * cells[:, None]
+    return columns
 
 
 def fit_hazard(exposure: Exposure, design: Floats, offset: Floats | float = 0) -> Fit:
@@ -106,7 +107,7 @@ def fit_hazard(exposure: Exposure, design: Floats, offset: Floats | float = 0) -
             )
         return evaluated[key]
 
-    best = minimize(
+    best = minimize(  # type: ignore[call-overload]
         lambda x: evaluate(x)[0],
         np.zeros(design.shape[1]),
         jac=lambda x: evaluate(x)[1],

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtr, pdtrc
 
-from app.stats.arrays import Ints, first_appearances
+from app.stats.arrays import MISSING, Ints, first_appearances
 from app.stats.cohort import last_test_days
 from app.stats.figures import count_of
 from app.stats.grid import Grid
 from app.stats.options import CohortOptions
 from app.stats.periods import calendar_date, day_number, periods_covering
-from app.stats.records import Records
+from app.stats.records import Records, Result
 from app.stats.results import Notice, Quality, SiteActivity
 from app.stats.study import Study
 
@@ -50,8 +50,12 @@ def _activity(records: Records) -> tuple[list[str], list[SiteActivity]]:
     months = periods_covering(int(records.day.min()), network_end, "month")
     grid = Grid(months, len(records.site.names))
     counts = grid.total(grid.cell_at(records.day, records.site.codes)).reshape(grid.groups, -1).astype(int)
+    without_result, without_birth_date = (
+        np.bincount(records.site.codes[rows], minlength=grid.groups).tolist()
+        for rows in (records.result == Result.NEITHER, records.birth_day == MISSING)
+    )
     sites = []
-    for name, by_month, last_day in zip(records.site.names, counts, last_test_days(records), strict=True):
+    for code, (by_month, last_day) in enumerate(zip(counts, last_test_days(records), strict=True)):
         active = np.flatnonzero(by_month)
         if not len(active):
             continue
@@ -61,7 +65,9 @@ def _activity(records: Records) -> tuple[list[str], list[SiteActivity]]:
         silence = network_end - int(last_day)
         sites.append(
             SiteActivity(
-                site=name,
+                site=records.site.names[code],
+                tests_without_result=without_result[code],
+                tests_without_birth_date=without_birth_date[code],
                 tests=int(by_month.sum()),
                 last_test=calendar_date(last_day),
                 tests_by_month=by_month.tolist(),

@@ -99,6 +99,8 @@ class SeriesSet(Report):
 class SiteActivity(BaseModel):
     site: str
     tests: int
+    tests_without_result: int
+    tests_without_birth_date: int
     last_test: date
     tests_by_month: list[int] = Field(description="One count for each of the report's months.")
     stopped: bool

@@ -1,0 +1,39 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel
+
+from app.api.routing import Before, Limit, Slug, api_router
+from app.services import audit
+from app.services.access import Permission
+from app.web.guard import Allowed, Visit, needs
+
+router = api_router("Audit log")
+
+
+class Event(BaseModel):
+    id: int
+    at: datetime
+    actor: str
+    action: str
+    dataset: str | None
+    details: dict[str, Any]
+
+
+@router.get("/audit")
+@needs(Permission.ADMINISTER)
+def list_events(visit: Allowed, before: Before = None, limit: Limit = 100) -> list[Event]:
+    """Newest first."""
+    return _events(visit, before, limit)
+
+
+@router.get("/datasets/{slug}/audit")
+@needs(Permission.MANAGE_DATASET)
+def list_dataset_events(visit: Allowed, slug: Slug, before: Before = None, limit: Limit = 100) -> list[Event]:
+    """Newest first."""
+    return _events(visit, before, limit)
+
+
+def _events(visit: Visit, before: int | None, limit: int) -> list[Event]:
+    events = audit.read(visit.installation, visit.maybe_dataset, before=before, limit=limit)
+    return [Event.model_validate(event, from_attributes=True) for event in events]

@@ -1,0 +1,112 @@
+from datetime import date, datetime
+from typing import Annotated
+
+from fastapi import Form, Response, UploadFile
+from pydantic import BaseModel, Field
+
+from app.api.routing import Before, Limit, Slug, UploadId, api_router
+from app.intake import limits
+from app.intake.report import IntakeReport, Question, RowCounts
+from app.services import uploads
+from app.services.access import Permission
+from app.services.uploads import Answers, UploadOptions
+from app.store.tables import Dataset, Upload, UploadStatus
+from app.web.downloads import download
+from app.web.guard import API_PREFIX, Allowed, needs
+from app.web.parameters import parse
+
+router = api_router("Uploads")
+
+
+class UploadForm(UploadOptions):
+    file: UploadFile
+
+
+class UploadView(BaseModel):
+    id: int
+    dataset: str
+    status: UploadStatus
+    rows: RowCounts
+    questions: list[Question]
+    error: str | None
+    filename: str
+    sha256: str
+    sender: str
+    mode: str
+    dry_run: bool
+    superseded: int = Field(description="Earlier tests that a replacement does not hold.")
+    first_test: date | None
+    last_test: date | None
+    created_at: datetime
+    report: IntakeReport | None
+
+    @classmethod
+    def of(cls, upload: Upload, dataset: Dataset) -> "UploadView":
+        stored = {name: getattr(upload, name) for name in cls.model_fields.keys() - {"dataset", "questions"}}
+        return cls(**stored, dataset=dataset.slug, questions=uploads.open_questions(upload))
+
+
+@router.post("/datasets/{slug}/uploads", status_code=202, max_body_size=limits.REQUEST_BYTES)
+@needs(Permission.UPLOAD)
+def send_file(
+    visit: Allowed,
+    slug: Slug,
+    form: Annotated[UploadForm, Form(media_type="multipart/form-data")],
+    response: Response,
+) -> UploadView:
+    """Returns at once. Ask for the upload until its status is done, failed or needs_input."""
+    # Options in the address count too: an overlooked ?dry_run=true would import the file.
+    in_form = form.model_dump(exclude={"file"}, exclude_defaults=True)
+    upload = uploads.send_file(
+        visit.installation,
+        actor=visit.actor,
+        dataset=visit.dataset,
+        filename=form.file.filename or "",
+        file=form.file.file,
+        options=parse(UploadOptions, visit.request.query_params, **in_form),
+    )
+    response.headers["Location"] = f"{API_PREFIX}/uploads/{upload.id}"
+    return UploadView.of(upload, visit.dataset)
+
+
+@router.get("/datasets/{slug}/uploads")
+@needs(Permission.UPLOAD)
+def list_uploads(visit: Allowed, slug: Slug, before: Before = None, limit: Limit = 100) -> list[UploadView]:
+    """Newest first."""
+    found = uploads.history(visit.installation, actor=visit.actor, dataset=visit.dataset, before=before, limit=limit)
+    return [UploadView.of(upload, visit.dataset) for upload in found]
+
+
+@router.get("/uploads/{upload_id}")
+@needs(Permission.UPLOAD)
+def get_upload(visit: Allowed, upload_id: UploadId) -> UploadView:
+    return UploadView.of(visit.upload, visit.dataset)
+
+
+@router.post("/uploads/{upload_id}/answers", status_code=202)
+@needs(Permission.UPLOAD)
+def answer_questions(visit: Allowed, upload_id: UploadId, answers: Answers) -> UploadView:
+    """Adds intake options to an upload that needs input, and reads its file again."""
+    upload = uploads.answer_questions(visit.installation, actor=visit.actor, upload=visit.upload, answers=answers)
+    return UploadView.of(upload, visit.dataset)
+
+
+@router.delete("/uploads/{upload_id}")
+@needs(Permission.UPLOAD)
+def withdraw_upload(visit: Allowed, upload_id: UploadId) -> UploadView:
+    """Tests that other uploads also hold still count."""
+    return UploadView.of(uploads.withdraw(visit.installation, actor=visit.actor, upload=visit.upload), visit.dataset)
+
+
+@router.post("/uploads/{upload_id}/restore")
+@needs(Permission.UPLOAD)
+def restore_upload(visit: Allowed, upload_id: UploadId) -> UploadView:
+    """Undoes a withdrawal."""
+    return UploadView.of(uploads.restore(visit.installation, actor=visit.actor, upload=visit.upload), visit.dataset)
+
+
+@router.get("/uploads/{upload_id}/rejected", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+@needs(Permission.UPLOAD)
+def rejected_rows(visit: Allowed, upload_id: UploadId) -> Response:
+    """Line, column, value and reason, without identifiers."""
+    return download(uploads.rejected_rows(visit.installation, visit.upload), f"rejected-{upload_id}", "csv")

@@ -1,0 +1,52 @@
+"""Background tasks. Each can safely run twice, so a job whose worker died is simply run again."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
+from procrastinate.exceptions import ConnectorException
+from procrastinate.jobs import Status
+
+from app.services.computing import MOST_ATTEMPTS, Computer
+from app.services.housekeeping import tidy_up
+from app.services.importing import give_up_on, import_upload
+from app.services.installation import Installation
+from app.store import queue
+from app.store.database import UNAVAILABLE
+
+HEARTBEAT_SECONDS = 2
+
+
+def create_queue(installation: Installation) -> App:
+    app = App(connector=PsycopgConnector(conninfo=installation.database.conninfo(), min_size=1, max_size=4))
+    computer = Computer(installation)
+    when_database_is_away = RetryStrategy(max_attempts=20, linear_wait=2, retry_exceptions=UNAVAILABLE)
+
+    @app.task(name=queue.IMPORT_UPLOAD, retry=when_database_is_away, pass_context=True)
+    def run_import(context: JobContext, upload_id: int) -> None:
+        if context.job.attempts >= MOST_ATTEMPTS:
+            message = "The worker stopped each time that it tried this file. It may have run out of memory."
+            give_up_on(installation, upload_id, f"{message} Send it in smaller parts.")
+        else:
+            import_upload(installation, upload_id)
+
+    @app.task(name=queue.COMPUTE_RESULTS, retry=when_database_is_away)
+    def run_computation(dataset_id: int) -> None:
+        computer.compute_waiting(dataset_id)
+
+    @app.periodic(cron="* * * * *")
+    @app.task(name="tidy_up", queueing_lock="tidy_up")
+    def run_tidy_up(timestamp: int) -> None:
+        tidy_up(installation)
+
+    return app
+
+
+async def retry_stalled_jobs(app: App) -> None:
+    for job in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=queue.STALLED_AFTER_SECONDS):
+        # Another worker may have got there first.
+        with suppress(ConnectorException):
+            if job.queueing_lock:
+                await app.job_manager.finish_job(job, Status.FAILED, delete_job=True)
+            else:
+                await app.job_manager.retry_job(job, retry_at=datetime.now(UTC))

@@ -1,0 +1,61 @@
+"""A worker that outlives its database connection."""
+
+import asyncio
+import logging
+import signal
+from contextlib import suppress
+
+from procrastinate import App
+from procrastinate.exceptions import ConnectorException
+
+from app.jobs.tasks import HEARTBEAT_SECONDS, create_queue, retry_stalled_jobs
+from app.services.installation import Installation
+from app.store.database import UNAVAILABLE
+
+logger = logging.getLogger(__name__)
+# So that a long import does not hold up requests for results.
+_JOBS_AT_ONCE = 2
+
+
+def run_worker(installation: Installation) -> None:
+    """Until SIGINT or SIGTERM. Jobs that are running get to finish."""
+    with suppress(asyncio.CancelledError):
+        asyncio.run(_work_forever(installation))
+
+
+async def _work_forever(installation: Installation) -> None:
+    this = asyncio.current_task()
+    assert this
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, this.cancel)
+    while True:
+        try:
+            await _work(create_queue(installation))
+        except (ConnectorException, *UNAVAILABLE):
+            pass
+        if this.cancelling():
+            return
+        logger.warning("The worker lost its database. Trying again.")
+        await asyncio.sleep(1)
+
+
+async def _work(app: App) -> None:
+    """Procrastinate stops its worker when a heartbeat fails."""
+    async with app.open_async():
+        watcher = asyncio.create_task(_watch_for_stalled_jobs(app))
+        try:
+            await app.run_worker_async(
+                concurrency=_JOBS_AT_ONCE,
+                delete_jobs="always",
+                install_signal_handlers=False,
+                update_heartbeat_interval=HEARTBEAT_SECONDS,
+                fetch_job_polling_interval=1,
+            )
+        finally:
+            watcher.cancel()
+
+
+async def _watch_for_stalled_jobs(app: App) -> None:
+    while True:
+        with suppress(ConnectorException):
+            await retry_stalled_jobs(app)
+        await asyncio.sleep(HEARTBEAT_SECONDS)

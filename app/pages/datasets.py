@@ -1,0 +1,126 @@
+"""The list of datasets, and each one's settings."""
+
+import re
+
+from fastapi import Response
+
+from app.errors import ConflictError, InputError, validated
+from app.pages.rendering import Form, Paged, address, field, go_to, page_router, query_of, render
+from app.services import datasets, erasure, sites
+from app.services.access import Permission
+from app.services.dataset_settings import DatasetSettings
+from app.services.datasets import DatasetChanges, NewDataset
+from app.services.erasure import Erased, PersonToErase
+from app.services.sites import SiteChanges
+from app.stats.infections import INFECTIONS
+from app.web.downloads import file_stem
+from app.web.guard import Allowed, Visit, needs
+from app.web.parameters import parse
+
+router = page_router()
+
+
+def _list_page(visit: Visit, status: int = 200, **context: object) -> Response:
+    return render(
+        visit, "datasets.html", status, datasets=datasets.visible_datasets(visit.installation, visit.actor), **context
+    )
+
+
+@router.get("/")
+@needs(Permission.SIGNED_IN)
+def home(visit: Allowed) -> Response:
+    return _list_page(visit, typed={})
+
+
+@router.post("/datasets")
+@needs(Permission.ADMINISTER)
+def create(visit: Allowed, form: Form) -> Response:
+    slug = field(form, "slug").strip() or file_stem(field(form, "name"))[:64]
+    try:
+        dataset = datasets.create_dataset(visit.installation, actor=visit.actor, new=parse(NewDataset, form, slug=slug))
+    except (InputError, ConflictError) as error:
+        return _list_page(visit, error.status, error=str(error), typed=form)
+    return go_to(f"/datasets/{dataset.slug}/uploads")
+
+
+def _settings_page(visit: Visit, erased: Erased | None = None) -> Response:
+    every_site = sites.list_sites(visit.installation, visit.dataset)
+    return render(
+        visit,
+        "settings.html",
+        settings=DatasetSettings.of(visit.dataset),
+        infections=datasets.infections_in(visit.installation, visit.dataset) or ["hiv"],
+        sites=every_site,
+        paged=Paged.of(every_site, visit.request),
+        erased=erased,
+    )
+
+
+def _saved(visit: Visit) -> Response:
+    return go_to(address(f"/datasets/{visit.dataset.slug}/settings", query_of(visit.request), saved="1"))
+
+
+@router.get("/datasets/{slug}/settings")
+@needs(Permission.MANAGE_DATASET)
+def settings(visit: Allowed) -> Response:
+    return _settings_page(visit)
+
+
+@router.post("/datasets/{slug}/settings")
+@needs(Permission.MANAGE_DATASET)
+def change_settings(visit: Allowed, form: Form) -> Response:
+    typed = {name: field(form, f"target-{name}") for name in INFECTIONS if f"target-{name}" in form}
+    targets = {name: value for name, value in (DatasetSettings.of(visit.dataset).targets | typed).items() if value}
+    values = {name: field(form, name) for name in ("name", "identifiers", "suppress_below")}
+    changes = validated(DatasetChanges, {**values, "targets": targets})
+    datasets.change_dataset(visit.installation, actor=visit.actor, dataset=visit.dataset, changes=changes)
+    return _saved(visit)
+
+
+@router.post("/datasets/{slug}/settings/sites")
+@needs(Permission.MANAGE_DATASET)
+def change_sites(visit: Allowed, form: Form) -> Response:
+    changes = {}
+    for site in sites.list_sites(visit.installation, visit.dataset):
+        typed = {name: field(form, f"{name}-{site.id}").strip() or None for name in ("name", "region")}
+        changed = {name: value for name, value in typed.items() if value != getattr(site, name)}
+        if changed and f"name-{site.id}" in form:
+            changes[site.id] = validated(SiteChanges, changed)
+    if changes:
+        sites.change_sites(visit.installation, actor=visit.actor, dataset=visit.dataset, changes=changes)
+    return _saved(visit)
+
+
+@router.post("/datasets/{slug}/settings/merge")
+@needs(Permission.MANAGE_DATASET)
+def merge_sites(visit: Allowed, form: Form) -> Response:
+    """With no site to merge into, it undoes a merge."""
+    if not re.fullmatch(r"[0-9]{1,9}", field(form, "site")):
+        raise InputError("Choose a site.")
+    changes = {int(field(form, "site")): validated(SiteChanges, {"merged_into": field(form, "into") or None})}
+    sites.change_sites(visit.installation, actor=visit.actor, dataset=visit.dataset, changes=changes)
+    return _saved(visit)
+
+
+@router.post("/datasets/{slug}/settings/erase-person")
+@needs(Permission.MANAGE_DATASET)
+def erase_person(visit: Allowed, form: Form) -> Response:
+    person = parse(PersonToErase, form)
+    return _settings_page(
+        visit, erased=erasure.erase_person(visit.installation, actor=visit.actor, dataset=visit.dataset, person=person)
+    )
+
+
+@router.post("/datasets/{slug}/settings/erase")
+@needs(Permission.MANAGE_DATASET)
+def erase_dataset(visit: Allowed, form: Form) -> Response:
+    if field(form, "confirmation").strip() != visit.dataset.slug:
+        raise InputError(f"Nothing was erased. To erase the dataset, type '{visit.dataset.slug}' exactly.")
+    erasure.erase_dataset(visit.installation, actor=visit.actor, dataset=visit.dataset)
+    return go_to("/")
+
+
+@router.get("/help")
+@needs(Permission.SIGNED_IN)
+def help_page(visit: Allowed) -> Response:
+    return render(visit, "help.html")

@@ -1,0 +1,151 @@
+"""The network at a glance, one site, and the printable report."""
+
+from dataclasses import dataclass
+
+from fastapi import Response
+
+from app.errors import NotFoundError
+from app.pages.charts import Chart, rate_chart, series_by_group, sparkline
+from app.pages.dashboard import Dashboard
+from app.pages.other_charts import volume_chart
+from app.pages.rendering import address, go_to, page_router, query_of
+from app.services import datasets
+from app.services.access import Permission
+from app.stats import analyses
+from app.stats.infections import INFECTIONS
+from app.stats.labels import label_key
+from app.stats.options import AnalysisOptions, CohortOptions, SeriesOptions
+from app.stats.results import Report, SiteActivity
+from app.stats.view_options import SummaryOptions
+from app.stats.view_results import GroupSummary
+from app.web.guard import Allowed, needs
+
+router = page_router("/datasets/{slug}")
+_MOST_GROUPS = 8
+_MOST_BREAKDOWNS = 4
+
+
+@dataclass(frozen=True)
+class SiteRow:
+    activity: SiteActivity
+    summary: GroupSummary | None
+    cases: float
+    person_years: float
+    sparkline: tuple[str, str]
+
+
+def target_line(result: Report | None) -> dict[str, object] | None:
+    target = result.provenance.options.get("target") if result else None
+    return {"value": target, "label": "Target"} if target else None
+
+
+def _trend_chart(page: Dashboard, options: SummaryOptions, summary: Report | None) -> Chart | None:
+    asked = options.as_options(AnalysisOptions)
+    incidence = page.get(analyses.INCIDENCE, asked)
+    series = series_by_group(incidence.estimates if incidence else [])
+    title = (
+        f"{INFECTIONS[options.infection].title} incidence{'' if options.period == 'all' else f' by {options.period}'}"
+    )
+    return rate_chart(title, series, page.downloads(analyses.INCIDENCE, asked), line=target_line(summary))
+
+
+def _site_rows(page: Dashboard, options: SummaryOptions) -> list[SiteRow]:
+    """By year, because most sites have too few cases in a quarter to say anything."""
+    yearly = options.as_options(SummaryOptions, by=["site"], period="year")
+    incidence = page.get(analyses.INCIDENCE, yearly.as_options(AnalysisOptions))
+    summary = page.get(analyses.SUMMARY, yearly)
+    quality = page.get(analyses.QUALITY, options.as_options(CohortOptions))
+    page.context["site_downloads"] = page.downloads(
+        analyses.INCIDENCE, options.as_options(AnalysisOptions, by=["site"])
+    )
+    if not (incidence and summary and quality):
+        return []
+    estimates = {series.label: series.estimates for series in series_by_group(incidence.estimates)}
+    summaries = {each.group["site"]: each for each in summary.summaries}
+    return [
+        SiteRow(
+            site,
+            summaries.get(site.site),
+            sum(row.cases or 0 for row in estimates.get(site.site, ())),
+            sum(row.person_years or 0 for row in estimates.get(site.site, ())),
+            sparkline(estimates.get(site.site, ())),
+        )
+        for site in quality.sites
+    ]
+
+
+def _group_summaries(page: Dashboard, options: SummaryOptions) -> dict[str, list[GroupSummary]]:
+    names = [name for name, values in page.dimensions().items() if name != "site" and 1 < len(values) <= _MOST_GROUPS]
+    found = {
+        name: page.get(analyses.SUMMARY, options.as_options(SummaryOptions, by=[name], period="year"))
+        for name in names[:_MOST_BREAKDOWNS]
+    }
+    return {name: summary.summaries for name, summary in found.items() if summary}
+
+
+@router.get("")
+@needs(Permission.SEE_DATASET)
+def overview(visit: Allowed) -> Response:
+    if not visit.may(Permission.SEE_RESULTS):
+        return go_to(address(f"/datasets/{visit.dataset.slug}/standard", query_of(visit.request)))
+    page = Dashboard(visit)
+    options = page.options(SummaryOptions, by=[], site=[], where=[])
+    summary = page.get(analyses.SUMMARY, options)
+    return page.render(
+        "overview.html",
+        options=options,
+        summary=summary,
+        chart=_trend_chart(page, options, summary),
+        sites=_site_rows(page, options),
+        groups=_group_summaries(page, options),
+    )
+
+
+@router.get("/site")
+@needs(Permission.SEE_RESULTS)
+def site(visit: Allowed) -> Response:
+    page = Dashboard(visit)
+    name = visit.request.query_params.get("site", "")
+    options = page.options(SummaryOptions, by=[], site=[name], where=[])
+    quality = page.get(analyses.QUALITY, options.as_options(CohortOptions))
+    activity = (
+        next((each for each in quality.sites if label_key(each.site) == label_key(name)), None) if quality else None
+    )
+    if quality and not activity:
+        raise NotFoundError(f"No site of that name has {INFECTIONS[options.infection].title} tests here.")
+    summary = chart = volume = None
+    if quality and activity:
+        summary = page.get(analyses.SUMMARY, options)
+        asked = options.as_options(SeriesOptions)
+        context = page.get(analyses.CONTEXT, asked)
+        title = f"{INFECTIONS[options.infection].title} incidence at {activity.site}"
+        downloads = page.downloads(analyses.CONTEXT, asked)
+        chart = rate_chart(title, context.series if context else [], downloads, bands=1, line=target_line(summary))
+        volume = volume_chart(quality, activity, page.downloads(analyses.QUALITY, options.as_options(CohortOptions)))
+    name = activity.site if activity else name
+    return page.render(
+        "site.html", name=name, options=options, summary=summary, chart=chart, volume=volume, activity=activity
+    )
+
+
+@router.get("/report")
+@needs(Permission.SEE_RESULTS)
+def report(visit: Allowed) -> Response:
+    page = Dashboard(visit)
+    options = page.options(SummaryOptions, by=[])
+    summary = page.get(analyses.SUMMARY, options)
+    return page.render(
+        "report.html",
+        options=options,
+        summary=summary,
+        chart=_trend_chart(page, options, summary),
+        site_names=page.dimensions().get("site", []),
+        sites=[] if options.filters() else _site_rows(page, options),
+    )
+
+
+@router.get("/activity")
+@needs(Permission.SEE_DATASET)
+def get_activity(visit: Allowed) -> dict[str, bool]:
+    """A page that is waiting asks this, which is far lighter than asking for itself."""
+    return datasets.activity(visit.installation, visit.dataset)

@@ -1,0 +1,17 @@
+from app.pages import (
+    administration,
+    assets,
+    compare,
+    datasets,
+    downloads,
+    explore,
+    overview,
+    sign_in,
+    standard,
+    uploads,
+)
+
+PAGE_ROUTERS = [
+    module.router
+    for module in (assets, sign_in, datasets, overview, explore, compare, standard, downloads, uploads, administration)
+]

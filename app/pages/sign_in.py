@@ -1,0 +1,111 @@
+"""Signing in and out, one-time links, and a user's own account."""
+
+import re
+
+from fastapi import Response
+
+from app.errors import InputError, NotSignedInError, TooManyAttemptsError
+from app.pages.rendering import Form, field, go_to, page_router, render
+from app.services import datasets, sign_in, users
+from app.services.access import COMMAND_LINE, Permission
+from app.web.guard import SESSION_COOKIE, Allowed, Visit, needs
+
+router = page_router()
+_REFUSALS = (InputError, NotSignedInError, TooManyAttemptsError)
+
+
+def _signed_in(visit: Visit, secret: str, wanted: str) -> Response:
+    # Only a path of ours: "//host" and "/\host" lead elsewhere.
+    response = go_to(wanted if re.fullmatch(r"/(?![/\\])[!-~]*", wanted) else "/")
+    secure = visit.installation.settings.behind_tls or visit.request.url.scheme == "https"
+    response.set_cookie(SESSION_COOKIE, secret, httponly=True, samesite="lax", secure=secure)
+    return response
+
+
+def _client_address(visit: Visit) -> str:
+    return visit.request.client.host if visit.request.client else ""
+
+
+def _password_form(visit: Visit, purpose: str, email: str | None, error: Exception | None = None) -> Response:
+    status = getattr(error, "status", 200)
+    message, shortest = str(error) if error else None, sign_in.SHORTEST_PASSWORD
+    return render(visit, "sign_in.html", status, purpose=purpose, email=email or "", error=message, shortest=shortest)
+
+
+@router.get("/setup/{secret}")
+@needs(Permission.PUBLIC)
+def setup_form(visit: Allowed, secret: str) -> Response:
+    return _password_form(visit, "setup", sign_in.link_holder(visit.installation, "setup", secret))
+
+
+@router.post("/setup/{secret}")
+@needs(Permission.PUBLIC)
+def set_up(visit: Allowed, secret: str, form: Form) -> Response:
+    email, password = field(form, "email"), field(form, "password")
+    try:
+        session = sign_in.create_first_administrator(visit.installation, secret=secret, email=email, password=password)
+    except InputError as error:
+        return _password_form(visit, "setup", email, error)
+    ready = datasets.visible_datasets(visit.installation, COMMAND_LINE)
+    return _signed_in(visit, session, f"/datasets/{ready[0].slug}" if len(ready) == 1 else "/")
+
+
+@router.get("/password/{secret}")
+@needs(Permission.PUBLIC)
+def password_form(visit: Allowed, secret: str) -> Response:
+    return _password_form(visit, "password", sign_in.link_holder(visit.installation, "password", secret))
+
+
+@router.post("/password/{secret}")
+@needs(Permission.PUBLIC)
+def choose_password(visit: Allowed, secret: str, form: Form) -> Response:
+    try:
+        session = sign_in.choose_password(visit.installation, secret=secret, password=field(form, "password"))
+    except InputError as error:
+        return _password_form(visit, "password", field(form, "email"), error)
+    return _signed_in(visit, session, "/")
+
+
+@router.get("/sign-in")
+@needs(Permission.PUBLIC)
+def sign_in_form(visit: Allowed) -> Response:
+    return _password_form(visit, "sign-in", None)
+
+
+@router.post("/sign-in")
+@needs(Permission.PUBLIC)
+def start_session(visit: Allowed, form: Form) -> Response:
+    email, password = field(form, "email"), field(form, "password")
+    try:
+        session = sign_in.sign_in(visit.installation, email=email, password=password, address=_client_address(visit))
+    except _REFUSALS as error:
+        return _password_form(visit, "sign-in", email, error)
+    return _signed_in(visit, session, visit.request.query_params.get("next", "/"))
+
+
+@router.post("/sign-out")
+@needs(Permission.SIGNED_IN)
+def end_session(visit: Allowed, form: Form) -> Response:
+    sign_in.sign_out(visit.installation, visit.request.cookies[SESSION_COOKIE])
+    if field(form, "everywhere"):
+        users.end_sessions(visit.installation, actor=visit.actor, email=visit.actor.name)
+    response = go_to("/sign-in")
+    response.delete_cookie(SESSION_COOKIE)
+    return response
+
+
+@router.get("/account")
+@needs(Permission.SIGNED_IN)
+def account(visit: Allowed) -> Response:
+    return render(visit, "account.html", shortest=sign_in.SHORTEST_PASSWORD)
+
+
+@router.post("/account")
+@needs(Permission.SIGNED_IN)
+def change_password(visit: Allowed, form: Form) -> Response:
+    old, new, address = field(form, "old"), field(form, "password"), _client_address(visit)
+    try:
+        session = sign_in.change_password(visit.installation, email=visit.actor.name, old=old, new=new, address=address)
+    except _REFUSALS as error:
+        return render(visit, "account.html", error.status, error=str(error), shortest=sign_in.SHORTEST_PASSWORD)
+    return _signed_in(visit, session, "/account?saved=1")

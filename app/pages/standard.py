@@ -1,0 +1,38 @@
+"""The protected tables, which are all that a viewer sees."""
+
+from fastapi import Response
+
+from app.pages.charts import rate_chart, series_by_group
+from app.pages.dashboard import Dashboard
+from app.pages.overview import target_line
+from app.pages.rendering import Paged, page_router
+from app.services.access import Permission
+from app.stats import analyses
+from app.stats.infections import INFECTIONS
+from app.stats.options import AnalysisOptions
+from app.stats.view_options import StandardOptions
+from app.web.guard import Allowed, needs
+
+router = page_router("/datasets/{slug}")
+
+
+@router.get("/standard")
+@needs(Permission.SEE_STANDARD_TABLES)
+def standard_tables(visit: Allowed) -> Response:
+    page, query = Dashboard(visit), visit.request.query_params
+    infection = page.options(StandardOptions, by=[]).infection
+    summary = page.get(analyses.PROTECTED_SUMMARY, StandardOptions(infection=infection))
+    chart = paged = None
+    level = period = ""
+    if summary:
+        level = query.get("level") or next(iter(summary.opening_by), "network")
+        period = query.get("period") or summary.opening_period
+        options = page.options(AnalysisOptions, by=[] if level == "network" else [level], period=period)
+        # Analysts come here to see what viewers do.
+        protect = visit.may(Permission.SEE_RESULTS)
+        if table := page.take(page.results.incidence(options, protect=protect)):
+            paged = Paged.of(series_by_group(table.estimates), visit.request)
+            title = f"{INFECTIONS[infection].title} incidence by {' and '.join([*options.by, period])}"
+            downloads = page.downloads(analyses.INCIDENCE, options, protect="true" * protect)
+            chart = rate_chart(title, paged.items, downloads, line=target_line(summary))
+    return page.render("standard.html", summary=summary, chart=chart, paged=paged, level=level, period=period)

@@ -1,0 +1,34 @@
+"""Assembles the API and the pages into one application."""
+
+from fastapi import FastAPI
+from starlette.middleware.gzip import GZipMiddleware
+
+from app import __version__
+from app.api import audit, datasets, health, results, uploads
+from app.intake.limits import MB
+from app.pages.routers import PAGE_ROUTERS
+from app.server.failures import CatchFailures, handle_known_failures
+from app.server.headers import SecurityHeaders
+from app.server.logs import RequestLog
+from app.services.installation import Installation
+
+
+def create_application(installation: Installation) -> FastAPI:
+    application = FastAPI(
+        title="Serotrend",
+        version=__version__,
+        summary="Incidence of HIV and other infections, from repeat tests.",
+        # The stock documentation pages load scripts from other hosts.
+        docs_url=None,
+        redoc_url=None,
+        max_body_size=2 * MB,
+    )
+    application.state.installation = installation
+    for router in (health.router, datasets.router, uploads.router, results.router, audit.router, *PAGE_ROUTERS):
+        application.include_router(router)
+    handle_known_failures(application)
+    application.add_middleware(CatchFailures)
+    application.add_middleware(GZipMiddleware, compresslevel=5)
+    application.add_middleware(SecurityHeaders, https=installation.settings.behind_tls)
+    application.add_middleware(RequestLog)
+    return application

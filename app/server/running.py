@@ -1,0 +1,53 @@
+"""Starts and stops everything that `serotrend serve` runs."""
+
+import socket
+import sys
+from contextlib import ExitStack
+
+import uvicorn
+
+from app.errors import SetupError
+from app.jobs.child import supervised_worker
+from app.server.application import create_application
+from app.services.demo import load_demo
+from app.services.installation import open_installation
+from app.services.sign_in import new_setup_secret
+from app.settings import Settings
+
+
+def run_server(settings: Settings, *, host: str, port: int, demo: bool, with_worker: bool) -> None:
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(host, port))
+        installation = stack.enter_context(open_installation(settings))
+        if demo:
+            print("Preparing the simulated demo network...", file=sys.stderr)
+            load_demo(installation)
+        if with_worker:
+            stack.enter_context(supervised_worker())
+        # The access log is off because addresses hold one-time links.
+        config = uvicorn.Config(
+            create_application(installation), log_config=None, access_log=False, timeout_graceful_shutdown=3
+        )
+        shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        address = settings.link("", f"http://{shown}:{listener.getsockname()[1]}")
+        listener.listen()
+        if secret := new_setup_secret(installation):
+            print(f"Open this link to create the first administrator. It works once.\n\n  {address}/setup/{secret}\n")
+        else:
+            print(f"Serotrend is running at\n\n  {address}/\n")
+        print("Press Ctrl-C to stop.", flush=True)
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Bound before anything else starts, so that a busy port is the first thing reported."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise SetupError(
+            f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another with --host or --port."
+        ) from None
+    return listener

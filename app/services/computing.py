@@ -1,0 +1,87 @@
+"""A worker's side of results: computes those that are waiting."""
+
+import gzip
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.errors import InputError
+from app.services.access import Scope
+from app.services.dataset_settings import DatasetSettings
+from app.services.faults import log_fault
+from app.services.installation import Installation
+from app.stats.analyses import ANALYSES
+from app.stats.study import Study
+from app.store import results
+from app.store.database import UNAVAILABLE
+from app.store.held_tests import load_tests
+from app.store.sites import SiteDirectory
+from app.store.tables import Dataset, StoredResult
+from app.store.uploads import live_uploads
+
+MOST_ATTEMPTS = 4
+
+
+@dataclass
+class Computer:
+    installation: Installation
+    # The latest study, because requests come in runs and loading is the slow part.
+    _loaded: dict[tuple[Any, ...], Study] = field(default_factory=dict)
+
+    def compute_waiting(self, dataset_id: int) -> None:
+        """Whoever holds a result looks again afterwards, so one that is skipped here is not lost."""
+        progressed = True
+        while progressed:
+            progressed = False
+            with self.installation.database.transaction() as session:
+                waiting = results.waiting_results(session, dataset_id)
+            for result_id in waiting:
+                with results.claim_result(self.installation.database, result_id) as stored:
+                    if stored:
+                        self._compute(stored)
+                        progressed = True
+
+    def _compute(self, stored: StoredResult) -> None:
+        version, body, error = stored.wanted_version, None, None
+        try:
+            if stored.attempts > MOST_ATTEMPTS:
+                error = 500, "The worker stopped each time that it tried this. It may have run out of memory."
+            else:
+                analysis = ANALYSES[stored.request["analysis"]]
+                options = analysis.options.model_validate(stored.request["options"])
+                dataset, study = self._study(stored.dataset_id, options.infection, Scope(**stored.request["scope"]))
+                version = dataset.version
+                result = analysis.compute(study, DatasetSettings.of(dataset).applied_to(options))
+                body = gzip.compress(result.model_dump_json().encode(), compresslevel=4)
+        except InputError as refusal:
+            error = InputError.status, str(refusal)
+        except UNAVAILABLE:
+            raise
+        except Exception as fault:
+            error = 500, log_fault(fault, "computing results")
+        with self.installation.database.transaction() as session:
+            results.finish_result(session, stored.id, version, body, error)
+
+    def _study(self, dataset_id: int, infection: str, scope: Scope) -> tuple[Dataset, Study]:
+        with self.installation.database.transaction(snapshot=True) as session:
+            dataset = session.get_one(Dataset, dataset_id)
+            key = (dataset.salt, dataset.version, infection, scope.model_dump_json())
+            if study := self._loaded.get(key):
+                return dataset, study
+            self._loaded = {}
+            live = [upload for upload in live_uploads(session, dataset_id) if infection in upload.infections]
+            sites = SiteDirectory.of(session, dataset_id)
+            extent, partial_view = scope.extent(sites), scope.describe()
+            # Of a file that holds other sites too, not even the count of rejected rows is theirs to see.
+            own = {upload.sha256: upload for upload in live if extent.sites_of(upload) == upload.site_ids}
+            study = Study(
+                load_tests(session, live, sites, infection, extent),
+                checksums=list(own),
+                dataset=dataset.slug,
+                dataset_version=dataset.version,
+                simulated=dataset.simulated,
+                regions=sites.regions(),
+                rejected_rows=sum(upload.rows["rejected"] for upload in own.values()),
+                partial_view=partial_view,
+            )
+            self._loaded = {key: study}
+            return dataset, study

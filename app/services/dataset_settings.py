@@ -1,0 +1,40 @@
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from app.stats.infections import InfectionName
+from app.stats.options import IdentifierScope, Options
+from app.store.tables import Dataset
+
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
+]
+
+
+class DatasetSettings(BaseModel):
+    """Stored as JSON, so a new setting needs a default."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    identifiers: IdentifierScope = Field(
+        "network",
+        description="Whether a person has one identifier at every site, or each site gives its own.",
+    )
+
+    targets: dict[InfectionName, Annotated[float, Field(gt=0, le=1000)]] = Field(
+        {}, description="For each infection, the rate per 100 person-years that the programme aims to be below."
+    )
+    suppress_below: int = Field(5, ge=2, le=100, description="Protected tables hide counts above 0 and below this.")
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "DatasetSettings":
+        return cls.model_validate(dataset.settings)
+
+    def applied_to(self, options: Options) -> Options:
+        """A request may choose its own identifiers and target, but never its own suppression."""
+        values = {
+            "identifiers": options.identifiers or self.identifiers,
+            "target": getattr(options, "target", None) or self.targets.get(options.infection),
+            "suppress_below": self.suppress_below,
+        }
+        return options.model_copy(update={name: values[name] for name in values.keys() & type(options).model_fields})

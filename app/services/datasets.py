@@ -1,0 +1,80 @@
+import os
+import re
+from collections.abc import Sequence
+
+from pydantic import Field, field_validator
+from sqlalchemy.orm import Session
+
+from app.errors import ConflictError
+from app.services import audit
+from app.services.access import Actor, Permission
+from app.services.dataset_settings import DatasetSettings, Name
+from app.services.installation import Installation
+from app.services.results import raise_version
+from app.stats.infections import INFECTIONS
+from app.store import datasets, queue, results, uploads
+from app.store.tables import Dataset
+
+
+class NewDataset(DatasetSettings):
+    slug: str = Field(description="Its name in addresses: lower-case letters, digits, hyphens and underscores.")
+    name: Name
+
+    @field_validator("slug")
+    @classmethod
+    def _fits_an_address(cls, slug: str) -> str:
+        if not re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,63}", slug):
+            raise ValueError("Use up to 64 lower-case letters, digits and hyphens, such as north-region")
+        return slug
+
+
+class DatasetChanges(DatasetSettings):
+    """Only the fields that are given change."""
+
+    name: Name | None = None
+
+
+def create_dataset(installation: Installation, *, actor: Actor, new: NewDataset) -> Dataset:
+    with installation.database.transaction() as session:
+        return add_dataset(session, actor, new)
+
+
+def add_dataset(session: Session, actor: Actor, new: NewDataset, *, simulated: bool = False) -> Dataset:
+    dataset = datasets.add_dataset(session, new.slug, new.name, os.urandom(16), simulated=simulated)
+    if dataset is None:
+        raise ConflictError(f"There is already a dataset at '{new.slug}'. Choose another name.")
+    dataset.settings = new.model_dump(mode="json", exclude={"slug", "name"})
+    audit.record(session, actor.name, "dataset_created", dataset)
+    return dataset
+
+
+def change_dataset(installation: Installation, *, actor: Actor, dataset: Dataset, changes: DatasetChanges) -> Dataset:
+    with installation.database.transaction() as session:
+        dataset = datasets.lock_dataset(session, dataset.id)
+        changed = changes.model_dump(mode="json", exclude_unset=True)
+        audit.record(session, actor.name, "dataset_changed", dataset, **changed)
+        dataset.name = changed.pop("name", None) or dataset.name
+        dataset.settings = dataset.settings | changed
+        raise_version(session, dataset)
+        return dataset
+
+
+def visible_datasets(installation: Installation, actor: Actor) -> Sequence[Dataset]:
+    with installation.database.transaction() as session:
+        return [each for each in datasets.all_datasets(session) if actor.may(Permission.SEE_DATASET, each)]
+
+
+def infections_in(installation: Installation, dataset: Dataset) -> list[str]:
+    with installation.database.transaction() as session:
+        held = {name for upload in uploads.live_uploads(session, dataset.id) for name in upload.infections}
+    return [name for name in INFECTIONS if name in held]
+
+
+def activity(installation: Installation, dataset: Dataset) -> dict[str, bool]:
+    """Whether newer results are on their way, and whether anything is there to make them."""
+    with installation.database.transaction(snapshot=True) as session:
+        return {
+            "importing": uploads.any_in_progress(session, dataset.id),
+            "computing": results.any_waiting(session, dataset.id),
+            "worker": queue.live_workers(session) > 0,
+        }

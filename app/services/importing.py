@@ -1,0 +1,181 @@
+"""A worker's side of an upload: reads the file, and stores all of its tests or none."""
+
+import gzip
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from app.errors import ForbiddenError, SerotrendError
+from app.exports.uploads import rejections_csv
+from app.intake.options import IntakeOptions
+from app.intake.reading import Reading, read_tests
+from app.intake.site_names import near_misses
+from app.services import audit
+from app.services.access import Scope
+from app.services.faults import log_fault
+from app.services.installation import Installation
+from app.services.results import raise_version
+from app.services.uploads import report_of
+from app.stats.periods import calendar_date
+from app.stats.records import Records
+from app.stats.results import Notice
+from app.store import uploads, waiting_files
+from app.store.database import UNAVAILABLE
+from app.store.datasets import lock_dataset
+from app.store.held_tests import Extent, load_tests, save_tests
+from app.store.sites import SiteDirectory
+from app.store.tables import Dataset, Upload
+
+_NEAR_MISSES_SHOWN = 10
+
+
+def import_upload(installation: Installation, upload_id: int) -> None:
+    """Safe to run again, or twice at once: only the first to finish a round changes anything."""
+    with installation.database.transaction() as session:
+        upload = session.get(Upload, upload_id, with_for_update=True)
+        if upload is None or upload.status not in uploads.IN_PROGRESS:
+            return
+        upload.status, upload.stage = "processing", "reading"
+        dataset = session.get_one(Dataset, upload.dataset_id)
+    try:
+        reading = _read(installation, dataset, upload)
+        with installation.database.transaction() as session:
+            if current := _still_wanted(session, upload):
+                current.stage = "storing"
+        with installation.database.transaction() as session:
+            dataset = lock_dataset(session, dataset.id)
+            if current := _still_wanted(session, upload):
+                _conclude(session, dataset, current, reading)
+    except UNAVAILABLE:
+        raise
+    except SerotrendError as refusal:
+        fail_upload(installation, upload, str(refusal), answers_to_blame=upload.round > 0)
+    except Exception as fault:
+        fail_upload(installation, upload, log_fault(fault, "importing the file"))
+
+
+def give_up_on(installation: Installation, upload_id: int, message: str) -> None:
+    with installation.database.transaction() as session:
+        upload = session.get(Upload, upload_id)
+    if upload:
+        fail_upload(installation, upload, message)
+
+
+def fail_upload(installation: Installation, upload: Upload, message: str, *, answers_to_blame: bool = False) -> None:
+    with installation.database.transaction() as session:
+        if not (current := _still_wanted(session, upload)):
+            return
+        current.error, current.stage = message, None
+        if answers_to_blame and current.report:
+            # A wrong answer should not cost another upload over a slow link.
+            current.status, current.options = "needs_input", current.report["answers"]
+            current.review |= not current.report["questions"]
+        else:
+            current.status = "failed"
+            waiting_files.delete_file(session, current)
+
+
+def _still_wanted(session: Session, upload: Upload) -> Upload | None:
+    current = session.get(Upload, upload.id, with_for_update=True)
+    return current if current and current.status in uploads.IN_PROGRESS and current.round == upload.round else None
+
+
+def _read(installation: Installation, dataset: Dataset, upload: Upload) -> Reading:
+    def recall(layout: str) -> IntakeOptions | None:
+        # Earlier answers apply only where a person sees them, and what they confirm is what they saw.
+        if not upload.review:
+            shown = report_of(upload)
+            return shown.remembered if shown else None
+        with installation.database.transaction() as session:
+            earlier = uploads.remembered_options(session, upload, layout)
+        return IntakeOptions(**earlier) if earlier else None
+
+    with waiting_files.open_file(installation.database, upload, installation.keys.for_files) as file:
+        secret = installation.keys.for_people(dataset.salt)
+        return read_tests(file, IntakeOptions(**upload.options), secret=secret, today=date.today(), recall=recall)
+
+
+def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Reading) -> None:
+    report = reading.report
+    upload.stage, upload.rows = None, reading.count_rows().model_dump() if report.questions else {}
+    upload.rejections = gzip.compress(rejections_csv(reading.rejections).encode(), 4) if reading.rejections else None
+    keep = not (report.questions or upload.review or upload.dry_run)
+    if not report.questions:
+        # A preview does the same work, and then takes back the sites that it added.
+        with session.begin_nested() as savepoint:
+            sites = SiteDirectory.of(session, dataset.id)
+            outcome = _compare_with_held(session, sites, upload, reading)
+            if not keep:
+                savepoint.rollback()
+        for name, value in outcome.items():
+            setattr(upload, name, value)
+    upload.report = report.model_dump(mode="json")
+    if report.questions or upload.review:
+        upload.status = "needs_input"
+        return
+
+    upload.status = "done"
+    waiting_files.delete_file(session, upload)
+    if keep:
+        for infection, records in reading.tests.items():
+            save_tests(session, upload, infection, records.distinct(), sites.ids_for(records.site.names))
+        lasting = (report.remembered or IntakeOptions()).then(report.answers).about_layout()
+        uploads.remember_options(session, upload, report.layout, lasting.model_dump(exclude_defaults=True))
+        audit.record(session, upload.sender, "upload_imported", dataset, upload=upload.id, **upload.rows)
+        upload.imported_version = dataset.version + 1
+        raise_version(session, dataset)
+
+
+def _compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, reading: Reading) -> dict[str, object]:
+    """What the upload would add and supersede, as values for its row."""
+    known, scope = {site.name for site in sites.by_id.values()}, Scope(**upload.scope)
+    tests: dict[str, Records] = {}
+    site_ids: set[int] = set()
+    for infection, records in reading.tests.items():
+        ids = np.array(sites.ids_for(records.site.names))[records.site.codes]
+        site_ids.update(np.unique(ids).tolist())
+        tests[infection] = replace(records, site=sites.labels(ids))
+    _refuse_other_sites(sites, site_ids, scope)
+    reading.report.warnings += _near_miss_notices(sites, known)
+
+    first = calendar_date(min(records.day.min() for records in tests.values()))
+    last = calendar_date(max(records.day.max() for records in tests.values()))
+    spellings = sites.spellings(site_ids)
+    live = uploads.live_uploads(session, upload.dataset_id)
+    # Counting duplicates beyond the sender's scope would tell them whether a test exists.
+    extent = Extent(set(spellings), first, last, scope.sender_key)
+    held = {name: load_tests(session, live, sites, name, extent) for name in tests}
+    replacing = upload.mode == "replace"
+    return {
+        "rows": replace(reading, tests=tests).count_rows(held).model_dump(),
+        "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else 0,
+        "infections": sorted(tests),
+        "site_ids": sorted(site_ids),
+        # Fixed now, so that merging sites later cannot widen what this upload replaced.
+        "replaced_site_ids": spellings if replacing else [],
+        "first_test": first,
+        "last_test": last,
+    }
+
+
+def _refuse_other_sites(sites: SiteDirectory, site_ids: set[int], scope: Scope) -> None:
+    if scope.sites and (others := site_ids - set(sites.spellings_of(scope.sites))):
+        names = ", ".join(sorted(f"'{sites.by_id[each].name}'" for each in others)[:5])
+        raise ForbiddenError(
+            f"The file has tests from {names}, but you may send tests for {', '.join(scope.sites)} only. "
+            "Nothing was imported. Remove those rows, or mend the site's name."
+        )
+
+
+def _near_miss_notices(sites: SiteDirectory, known: set[str]) -> list[Notice]:
+    pairs = near_misses(site.name for site in sites.by_id.values() if not site.merged_into)
+    return [
+        Notice(
+            code="similar_sites",
+            message=f"'{one}' and '{other}' are kept as two sites. If they are one, an administrator can merge them.",
+        )
+        for one, other in pairs
+        if not {one, other} <= known
+    ][:_NEAR_MISSES_SHOWN]

@@ -1,0 +1,88 @@
+import hashlib
+import secrets
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+from sqlalchemy import delete, exists, func, select
+from sqlalchemy.orm import Session
+
+from app.store.tables import AuditEvent, Credential, Dataset, Grant, SignInAttempt, User
+
+CredentialKind = Literal["token", "session", "setup", "password"]
+_SIGN_IN_LOCK = 0x5E2051
+
+
+def any_user(session: Session) -> bool:
+    return bool(session.scalar(select(exists().select_from(User))))
+
+
+def user_by_email(session: Session, email: str) -> User | None:
+    return session.scalar(select(User).filter_by(email=email))
+
+
+def all_users(session: Session) -> Sequence[User]:
+    return session.scalars(select(User).order_by(User.email)).all()
+
+
+def credentials(session: Session, kind: CredentialKind, *, user_id: int | None = None) -> Sequence[Credential]:
+    return session.scalars(select(Credential).filter_by(kind=kind, user_id=user_id).order_by(Credential.id)).all()
+
+
+def grants_of(session: Session, holder: User | Credential) -> Sequence[Grant]:
+    column = Grant.user_id if isinstance(holder, User) else Grant.token_id
+    return session.scalars(select(Grant).where(column == holder.id).order_by(Grant.id)).all()
+
+
+def issue_credential(
+    session: Session,
+    kind: CredentialKind,
+    *,
+    lasting: timedelta | None,
+    name: str | None = None,
+    user_id: int | None = None,
+) -> tuple[Credential, str]:
+    """The secret is returned this once. It is random, so a fast hash protects it."""
+    secret = ("sero_" if kind == "token" else "") + secrets.token_urlsafe(32)
+    expires_at = datetime.now(UTC) + lasting if lasting else None
+    credential = Credential(kind=kind, digest=_digest(secret), name=name, user_id=user_id, expires_at=expires_at)
+    session.add(credential)
+    session.flush()
+    return credential, secret
+
+
+def find_credential(session: Session, kind: CredentialKind, secret: str, *, lock: bool = False) -> Credential | None:
+    current = Credential.expires_at.is_(None) | (Credential.expires_at > func.now())
+    query = select(Credential).filter_by(kind=kind, digest=_digest(secret), revoked=False).where(current)
+    return session.scalar(query.with_for_update() if lock else query)
+
+
+def delete_credentials(session: Session, kind: CredentialKind, *, user_id: int | None = None) -> None:
+    session.execute(delete(Credential).filter_by(kind=kind, user_id=user_id))
+
+
+def delete_expired_sessions(session: Session) -> None:
+    session.execute(delete(Credential).where(Credential.kind != "token", Credential.expires_at < func.now()))
+
+
+def recent_attempts(session: Session, within: timedelta) -> Sequence[SignInAttempt]:
+    """Locks out other sign-ins until the transaction ends, so that a burst cannot slip past the count."""
+    session.execute(select(func.pg_advisory_xact_lock(_SIGN_IN_LOCK)))
+    session.execute(delete(SignInAttempt).where(SignInAttempt.at < func.now() - within))
+    return session.scalars(select(SignInAttempt)).all()
+
+
+def forget_attempts(session: Session, account: str) -> None:
+    session.execute(delete(SignInAttempt).filter_by(account=account))
+
+
+def audit_events(session: Session, dataset: Dataset | None, *, before: int | None, limit: int) -> Sequence[AuditEvent]:
+    query = select(AuditEvent).order_by(AuditEvent.id.desc()).limit(limit)
+    if dataset:
+        # An erased dataset may have had the same slug.
+        query = query.where(AuditEvent.dataset == dataset.slug, AuditEvent.at >= dataset.created_at)
+    return session.scalars(query.where(AuditEvent.id < before) if before else query).all()
+
+
+def _digest(secret: str) -> bytes:
+    return hashlib.sha256(secret.encode(errors="replace")).digest()

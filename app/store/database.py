@@ -1,0 +1,84 @@
+"""Connections, transactions and migrations."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+import psycopg
+from alembic import command
+from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import Connection, create_engine, exc, func, select
+from sqlalchemy.orm import Session
+
+from app.errors import SetupError
+from app.resources import resource_folder
+
+# The database is away or restarting, and the same request may succeed later.
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
+_MIGRATION_LOCK = 0x5E207E2D
+
+
+class Database:
+    def __init__(self, conninfo: Callable[[], str]) -> None:
+        self.conninfo = conninfo
+        self.engine = create_engine(
+            "postgresql+psycopg://",
+            creator=self._connect,
+            pool_pre_ping=True,
+            pool_size=10,
+            max_overflow=10,
+            hide_parameters=True,
+        )
+
+    def _connect(self) -> psycopg.Connection[Any]:
+        defaults: dict[str, Any] = {"connect_timeout": 5, "client_encoding": "utf8"}
+        defaults.update(conninfo_to_dict(self.conninfo()))
+        return psycopg.connect(**defaults)
+
+    @contextmanager
+    def transaction(self, *, snapshot: bool = False) -> Iterator[Session]:
+        """With `snapshot`, every query sees the database as it was at the first one."""
+        engine = self.engine.execution_options(isolation_level="REPEATABLE READ") if snapshot else self.engine
+        with Session(engine, expire_on_commit=False) as session, session.begin():
+            yield session
+
+    def migrate(self, target: str = "head") -> None:
+        """Safe when several processes start together."""
+        with self.engine.connect() as connection:
+            connection.execute(select(func.pg_advisory_lock(_MIGRATION_LOCK)))
+            try:
+                if not is_known_revision(current_revision(connection)):
+                    raise SetupError(
+                        "This database was last used by a newer release of Serotrend. Nothing was changed. "
+                        "Install that release or a later one."
+                    )
+                connection.commit()
+                config = _alembic_config()
+                config.attributes["connection"] = connection
+                command.upgrade(config, target)
+            finally:
+                # Closing the connection releases the lock.
+                connection.invalidate()
+
+
+def _alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(resource_folder("migrations")).replace("%", "%%"))
+    return config
+
+
+def current_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def is_known_revision(revision: str | None) -> bool:
+    scripts = ScriptDirectory.from_config(_alembic_config()).walk_revisions()
+    return revision in (None, *(script.revision for script in scripts))
+
+
+def driver_connection(session: Session) -> psycopg.Connection[Any]:
+    """For COPY and the job queue, inside the session's transaction."""
+    return cast(psycopg.Connection[Any], session.connection().connection.driver_connection)

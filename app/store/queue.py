@@ -1,0 +1,24 @@
+"""Enqueues a job inside the caller's transaction, so that a change and its job commit together."""
+
+from procrastinate import App, SyncPsycopgConnector
+from sqlalchemy import text
+from sqlalchemy.orm import Session
+
+from app.store.database import driver_connection
+
+IMPORT_UPLOAD = "import_upload"
+COMPUTE_RESULTS = "compute_results"
+STALLED_AFTER_SECONDS = 12
+
+# Never opened: it only writes through the connection that it is handed.
+_queue = App(connector=SyncPsycopgConnector())
+
+
+def enqueue(session: Session, task: str, **arguments: int) -> None:
+    session.flush()
+    _queue.configure_task(task, connection=driver_connection(session)).defer(**arguments)
+
+
+def live_workers(session: Session) -> int:
+    query = "SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - make_interval(secs => :seconds)"
+    return int(session.scalar(text(query), {"seconds": STALLED_AFTER_SECONDS}))

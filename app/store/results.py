@@ -1,0 +1,70 @@
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from app.store.database import Database
+from app.store.tables import Dataset, StoredResult
+
+_WAITING = StoredResult.version < StoredResult.wanted_version
+
+
+def find_result(session: Session, dataset_id: int, key: str) -> StoredResult | None:
+    return session.scalar(select(StoredResult).filter_by(dataset_id=dataset_id, key=key))
+
+
+def want_result(session: Session, dataset: Dataset, key: str, request: dict[str, Any]) -> None:
+    """An older body stays, to be shown until the new one is ready."""
+    values = insert(StoredResult).values(
+        dataset_id=dataset.id, key=key, request=request, wanted_version=dataset.version
+    )
+    again = {
+        "wanted_version": func.greatest(StoredResult.wanted_version, dataset.version),
+        "requested_at": func.now(),
+    }
+    session.execute(values.on_conflict_do_update(index_elements=["dataset_id", "key"], set_=again))
+
+
+def waiting_results(session: Session, dataset_id: int) -> Sequence[int]:
+    query = select(StoredResult.id).where(StoredResult.dataset_id == dataset_id, _WAITING)
+    return session.scalars(query.order_by(StoredResult.id)).all()
+
+
+def any_waiting(session: Session, dataset_id: int) -> bool:
+    return bool(session.scalar(select(exists().where(StoredResult.dataset_id == dataset_id, _WAITING))))
+
+
+@contextmanager
+def claim_result(database: Database, result_id: int) -> Iterator[StoredResult | None]:
+    """None if it is done, or another worker has it. A worker that dies loses its claim, but not its attempt."""
+    with database.transaction() as holder:
+        claimed = None
+        if holder.scalar(select(func.pg_try_advisory_xact_lock(-result_id))):
+            with database.transaction() as session:
+                attempt = update(StoredResult).where(StoredResult.id == result_id, _WAITING)
+                claimed = session.scalar(attempt.values(attempts=StoredResult.attempts + 1).returning(StoredResult))
+        yield claimed
+
+
+def finish_result(
+    session: Session, result_id: int, version: int, body: bytes | None, error: tuple[int, str] | None
+) -> None:
+    status, message = error or (None, None)
+    values = {"version": version, "attempts": 0, "body": body, "error": message, "error_status": status}
+    session.execute(update(StoredResult).filter_by(id=result_id).values(values))
+
+
+def forget_results(session: Session, *, outdated_for: timedelta, failed_for: timedelta) -> None:
+    """Forgetting a failure lets the next request try again."""
+    current = select(Dataset.version).where(Dataset.id == StoredResult.dataset_id).scalar_subquery()
+    outdated = (StoredResult.version < current) & (StoredResult.requested_at < func.now() - outdated_for)
+    failed = (StoredResult.error_status == 500) & (StoredResult.requested_at < func.now() - failed_for)
+    session.execute(delete(StoredResult).where(outdated | failed))
+
+
+def delete_results(session: Session, dataset_id: int) -> None:
+    session.execute(delete(StoredResult).filter_by(dataset_id=dataset_id))

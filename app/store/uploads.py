@@ -1,0 +1,60 @@
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import exists, func, select
+from sqlalchemy.orm import Session
+
+from app.errors import NotFoundError
+from app.store.tables import RememberedLayout, Upload
+
+IN_PROGRESS = ("queued", "processing")
+
+
+def lock_upload(session: Session, upload_id: int) -> Upload:
+    upload = session.get(Upload, upload_id, with_for_update=True, populate_existing=True)
+    if upload is None:
+        raise NotFoundError("There is no such upload.")
+    return upload
+
+
+def live_uploads(session: Session, dataset_id: int) -> Sequence[Upload]:
+    """Those whose tests count, in order of import."""
+    query = select(Upload).filter_by(dataset_id=dataset_id, status="done", dry_run=False)
+    return session.scalars(query.order_by(Upload.imported_version)).all()
+
+
+def upload_history(
+    session: Session, dataset_id: int, *, sender_key: str | None, before: int | None, limit: int
+) -> Sequence[Upload]:
+    query = select(Upload).filter_by(dataset_id=dataset_id).order_by(Upload.id.desc()).limit(limit)
+    if sender_key:
+        query = query.filter_by(sender_key=sender_key)
+    return session.scalars(query.where(Upload.id < before) if before else query).all()
+
+
+def any_in_progress(session: Session, dataset_id: int) -> bool:
+    running = exists().where(Upload.dataset_id == dataset_id, Upload.status.in_(IN_PROGRESS))
+    return bool(session.scalar(select(running)))
+
+
+def unanswered_for(session: Session, age: timedelta) -> Sequence[Upload]:
+    query = select(Upload).where(Upload.status == "needs_input", Upload.updated_at < func.now() - age)
+    return session.scalars(query.with_for_update(skip_locked=True)).all()
+
+
+def remembered_options(session: Session, upload: Upload, layout: str) -> dict[str, Any] | None:
+    """For the same sender only: two clinics can use one form and code it differently."""
+    found = session.get(RememberedLayout, (upload.dataset_id, layout, upload.sender_key))
+    return found.options if found else None
+
+
+def remember_options(session: Session, upload: Upload, layout: str, options: dict[str, Any]) -> None:
+    session.merge(
+        RememberedLayout(dataset_id=upload.dataset_id, layout=layout, sender_key=upload.sender_key, options=options)
+    )
+
+
+def holding_files(session: Session, dataset_id: int | None = None) -> Sequence[Upload]:
+    query = select(Upload).where(Upload.status.in_((*IN_PROGRESS, "needs_input")))
+    return session.scalars(query.filter_by(dataset_id=dataset_id) if dataset_id else query).all()

@@ -1,0 +1,17 @@
+"""Reads query strings and forms into the models that the command line also uses."""
+
+from typing import Any, get_origin
+
+from starlette.datastructures import ImmutableMultiDict
+
+from app.errors import Model, validated
+
+
+def parse(model: type[Model], given: ImmutableMultiDict[str, Any], **overrides: Any) -> Model:
+    """A blank field is one that was left alone."""
+    lists = {field.alias or name for name, field in model.model_fields.items() if get_origin(field.annotation) is list}
+    values: dict[str, Any] = {}
+    for name in given:
+        if filled := [value for value in given.getlist(name) if value != ""]:
+            values[name] = filled if name in lists else filled[-1]
+    return validated(model, values | overrides)

@@ -1,0 +1,298 @@
+// Draws the charts that app/pages/charts.py and other_charts.py describe.
+
+// Okabe and Ito's palette, which colour-blind readers can tell apart. Lines differ in marker too.
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#17232e", "#8c8c8c"];
+const SYMBOLS = ["circle", "square", "diamond", "triangle-down", "pentagon", "star", "hexagram", "cross"];
+const [INK, MUTED, GRID, SHADE] = ["#17232e", "#55636f", "#e6eaee", "rgba(85,99,111,0.12)"];
+const PRINT_WIDTH = 680;
+const DAY = 86400000;
+
+// Plotly reads labels as a kind of HTML, and users' text must stay text.
+const text = (value) => String(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const clipped = (value, length) => text(value.length > length ? `${value.slice(0, length - 1)}…` : value);
+const stamp = (time) => new Date(time).toISOString().slice(0, 16);
+const extent = ([first, last]) => [Date.parse(first), Date.parse(last) + DAY];
+const middle = (days) => stamp(extent(days).reduce((a, b) => a + b) / 2);
+const pale = (hex, alpha) => `rgba(${[1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16))},${alpha})`;
+const axis = (more) => ({ fixedrange: true, automargin: true, gridcolor: GRID, zeroline: false, ...more });
+
+function runs(length, belongs) {
+  const found = [];
+  for (let index = 0; index < length; index++) {
+    if (!belongs(index)) continue;
+    if (found.at(-1)?.at(-1) === index - 1) found.at(-1).push(index);
+    else found.push([index]);
+  }
+  return found;
+}
+
+function valueAxis(spec, more) {
+  const [low, high] = spec.range;
+  if (!spec.log) return axis({ range: [-high / 50, high], zeroline: true, zerolinecolor: MUTED, ...more });
+  const dtick = high / low > 2000 ? 1 : "D2";
+  return axis({ type: "log", range: [Math.log10(low), Math.log10(high)], dtick, minorloglabels: "complete", ...more });
+}
+
+function timeAxis(spec, more) {
+  const periods = Object.values(spec.periods).map(extent);
+  const range = [periods[0][0], periods.at(-1)[1]];
+  const years = (range[1] - range[0]) / (365 * DAY);
+  const labels = years > 3 ? { tickformat: "%Y", ticklabelmode: "period" } : { tickformat: "%b %Y" };
+  const step = years > 3 ? { dtick: `M${12 * Math.ceil(years / more.nticks)}` } : {};
+  return axis({ type: "date", range: range.map(stamp), showgrid: false, ticks: "outside", tickangle: 0, tickcolor: GRID, ...labels, ...step, ...more });
+}
+
+function seriesTraces(spec, series, { colour, symbol, size = 7, width = 2.2, ...common }) {
+  const [low, high] = spec.range;
+  const x = series.period.map((period) => middle(spec.periods[period]));
+  const y = series.value.map((value) => (spec.log && !value ? null : value));
+  const quiet = { ...common, type: "scatter", hoverinfo: "skip", showlegend: false, legendgroup: series.name };
+  const traces = [];
+
+  for (const run of series.band ? runs(x.length, (index) => series.lower[index] !== null) : []) {
+    const edge = (bounds, open) => run.map((index) => Math.min(Math.max(bounds[index] ?? open, low / 10), high * 10));
+    // A lone period has no neighbour to stretch to, so its band takes its own width.
+    const across = run.length > 1 ? run.map((index) => x[index]) : extent(spec.periods[series.period[run[0]]]).map(stamp);
+    const [upper, lower] = [edge(series.upper, Infinity), edge(series.lower, 0)].map((each) => (run.length > 1 ? each : [each[0], each[0]]));
+    const outline = { x: [...across, ...[...across].reverse()], y: [...upper, ...lower.reverse()] };
+    traces.push({ ...quiet, ...outline, mode: "none", fill: "toself", fillcolor: pale(colour, 0.16) });
+  }
+  const settled = y.map((value, index) => (series.provisional[index] ? null : value));
+  const nearProvisional = (index) => [index - 1, index, index + 1].some((each) => series.provisional[each]);
+  const dotted = y.map((value, index) => (nearProvisional(index) ? value : null));
+  traces.push({ ...quiet, x, y: dotted, mode: "lines", line: { color: colour, width, dash: "dot" } });
+  traces.push({ ...quiet, x, y: settled, mode: "lines", line: { color: colour, width } });
+  if (!symbol) return traces;
+
+  const notes = (index) => ["provisional", "unstable"].filter((flag) => series[flag][index]).join(", ");
+  const offScale = y.map((value) => value !== null && (value > high || value < low));
+  traces.push({
+    ...common,
+    type: "scatter",
+    name: clipped(series.name, 40),
+    legendgroup: series.name,
+    x,
+    y: y.map((value, index) => (offScale[index] ? Math.min(Math.max(value, low), high) : value)),
+    mode: "markers",
+    cliponaxis: false,
+    marker: {
+      size,
+      symbol: y.map((value, index) => (offScale[index] ? `triangle-${value > high ? "up" : "down"}` : symbol)),
+      color: series.unstable.map((unstable) => (unstable ? "#fff" : colour)),
+      line: { color: colour, width: 1.5 },
+    },
+    hoverinfo: "text",
+    hovertext: series.period.map((period, index) => `${text(series.name)}, ${period}<br><b>${text(series.note[index])}</b><br>${notes(index)}`),
+  });
+  return traces;
+}
+
+function provisionalShading(spec, seriesList, xref = "x", yref = "paper") {
+  const periods = Object.keys(spec.periods);
+  const provisional = (period) => {
+    const drawn = seriesList.map((each) => [each, each.period.indexOf(period)]).filter(([each, at]) => at >= 0 && each.value[at] !== null);
+    return drawn.length > 0 && drawn.every(([each, at]) => each.provisional[at]);
+  };
+  return runs(periods.length, (index) => provisional(periods[index])).map((run) => {
+    const [x0, x1] = extent([spec.periods[periods[run[0]]][0], spec.periods[periods[run.at(-1)]][1]]).map(stamp);
+    return { type: "rect", xref, yref, x0, x1, y0: 0, y1: 1, fillcolor: SHADE, line: { width: 0 }, layer: "below" };
+  });
+}
+
+const label = (words, more) => ({ text: words, showarrow: false, font: { size: 12, color: MUTED }, ...more });
+
+function addReferenceLine({ line, log }, layout) {
+  if (!line) return;
+  layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: line.value, y1: line.value, line: { color: INK, width: 1.2, dash: "dash" } });
+  layout.annotations.push(label(text(line.label), { xref: "paper", x: 0, xanchor: "left", y: log ? Math.log10(line.value) : line.value, yanchor: "bottom" }));
+}
+
+function lines(spec, width) {
+  const size = Object.keys(spec.periods).length > width / 12 ? 4 : 7;
+  const data = spec.series.flatMap((series, index) => seriesTraces(spec, series, { colour: COLOURS[index], symbol: SYMBOLS[index], size }));
+  const shapes = spec.shade === false ? [] : provisionalShading(spec, spec.series);
+  const annotations = shapes.slice(-1).map(({ x1 }) => label("Provisional", { x: x1, xanchor: "right", yref: "paper", y: 1, yanchor: "bottom" }));
+  for (const { label: name, days, value } of spec.levels ?? []) {
+    if (value === null) continue;
+    const [x0, x1] = extent(days).map(stamp);
+    shapes.push({ type: "line", x0, x1, y0: value, y1: value, line: { color: COLOURS[1], width: 3.5 } });
+    annotations.push(label(name, { x: middle(days), y: value, yanchor: "bottom", yshift: 3, bgcolor: "#fff", font: { size: 13, color: "#a83a00" } }));
+  }
+  const layout = {
+    xaxis: timeAxis(spec, { nticks: Math.floor(width / 70) }),
+    yaxis: valueAxis(spec, { title: { text: spec.axis } }),
+    showlegend: spec.series.length > 1,
+    shapes,
+    annotations,
+  };
+  addReferenceLine(spec, layout);
+  return { data, layout };
+}
+
+function panels(spec, width) {
+  const across = Math.max(1, Math.min(Math.floor(width / 160), spec.series.length, 6));
+  const down = Math.ceil(spec.series.length / across);
+  const rowHeight = down === 1 ? 300 : 135;
+  const layout = { height: down * rowHeight + 40, showlegend: false, shapes: [], annotations: [] };
+  const data = spec.series.flatMap((series, index) => {
+    const [row, column, n] = [Math.floor(index / across), index % across, index ? index + 1 : ""];
+    const [x, y] = [`x${n}`, `y${n}`];
+    const small = { automargin: false, tickfont: { size: 10 } };
+    const top = 1 - row / down;
+    layout[`xaxis${n}`] = timeAxis(spec, { ...small, nticks: 3, anchor: y, ticklen: 2, domain: [(column + 0.04) / across, (column + 0.96) / across] });
+    layout[`yaxis${n}`] = valueAxis(spec, { ...small, nticks: 4, anchor: x, showticklabels: column === 0, domain: [top - (1 - 22 / rowHeight) / down, top - 24 / rowHeight / down] });
+    layout.shapes.push(...provisionalShading(spec, [series], x, `${y} domain`));
+    layout.annotations.push(label(`<b>${clipped(series.name, Math.floor(width / across / 8.5))}</b>`, { xref: `${x} domain`, yref: `${y} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom" }));
+    const common = { xaxis: x, yaxis: y, width: 1.6, size: series.period.length > 15 ? 3 : 5 };
+    const backdrop = spec.backdrop ? seriesTraces(spec, spec.backdrop, { ...common, colour: "#8c8c8c" }) : [];
+    return [...backdrop, ...seriesTraces(spec, series, { ...common, colour: COLOURS[0], symbol: "circle" })];
+  });
+  layout.margin = { l: 36, r: 4, t: 8, b: 12 };
+  return { data, layout };
+}
+
+function funnel(spec) {
+  const x = spec.curve.map((point) => point.person_years);
+  const data = [["998", "99.8% limits", "solid"], ["95", "95% limits", "dot"]].flatMap(([level, name, dash]) =>
+    ["lower", "upper"].map((side) => ({
+      x,
+      y: spec.curve.map((point) => point[`${side}_${level}`]),
+      name,
+      mode: "lines",
+      line: { color: MUTED, width: 1.2, dash },
+      fill: side === "upper" ? "tonexty" : "none",
+      fillcolor: "rgba(85,99,111,0.06)",
+      showlegend: side === "upper",
+      hoverinfo: "skip",
+    })),
+  );
+  const kinds = [
+    ["Within the limits", ["within"], COLOURS[0], "circle"],
+    ["Outside 95%", ["above", "below"], COLOURS[4], "square"],
+    ["Outside 99.8%", ["far-above", "far-below"], COLOURS[1], "diamond"],
+  ];
+  for (const [name, positions, color, symbol] of kinds) {
+    const sites = spec.sites.filter((site) => positions.includes(site.position));
+    data.push({
+      name,
+      x: sites.map((site) => site.person_years),
+      y: sites.map((site) => Math.min(site.rate, spec.range[1])),
+      mode: symbol === "diamond" && sites.length <= 12 ? "markers+text" : "markers",
+      text: sites.map((site) => clipped(site.site, 24)),
+      textposition: "top center",
+      cliponaxis: false,
+      marker: { color, size: 9, symbol: sites.map((site) => (site.rate > spec.range[1] ? "triangle-up" : symbol)) },
+      hoverinfo: "text",
+      hovertext: sites.map((site) => `<b>${text(site.site)}</b><br>${text(site.note)}`),
+    });
+  }
+  const xaxis = axis({ type: "log", dtick: "D2", minorloglabels: "complete", tickformat: "~s", range: [x[0], x.at(-1)].map(Math.log10), showgrid: false, title: { text: "Person-years at the site (log scale)" } });
+  if (x[0] < 1) xaxis.tickformat = "~g";
+  const layout = { height: 420, xaxis, yaxis: valueAxis(spec, { title: { text: spec.axis } }), shapes: [], annotations: [] };
+  addReferenceLine(spec, layout);
+  return { data, layout };
+}
+
+const midMonth = (month) => `${month}-16`;
+
+function bars({ months, counts, notes, axis: title }) {
+  const trace = {
+    type: "bar",
+    x: months.map(midMonth),
+    y: counts,
+    marker: { color: months.map((month) => (notes[month] ? COLOURS[1] : COLOURS[0])) },
+    text: months.map((month) => notes[month] ?? ""),
+    textposition: "outside",
+    cliponaxis: false,
+    constraintext: "none",
+    hoverinfo: "text",
+    hovertext: months.map((month, index) => `${month}: ${counts[index]} tests`),
+  };
+  const yaxis = axis({ title: { text: title }, tickformat: ",d", ...(Math.max(...counts) < 8 && { dtick: 1 }) });
+  return { data: [trace], layout: { xaxis: axis({ type: "date" }), yaxis, showlegend: false } };
+}
+
+function heatmap({ months, sites }, width) {
+  const [x, y] = [months.map(midMonth), sites.map((_, row) => row)];
+  const flagged = sites.flatMap((site, row) => Object.keys(site.notes).map((month) => [midMonth(month), row]));
+  const data = [
+    {
+      type: "heatmap",
+      x,
+      y,
+      z: sites.map(({ counts }) => counts.map((count) => (count ? count / Math.max(...counts) : null))),
+      zmin: 0,
+      zmax: 1,
+      ygap: 2,
+      colorscale: [[0, "#d6e8f5"], [1, "#084d80"]],
+      showscale: false,
+      hoverinfo: "text",
+      hoverongaps: false,
+      text: sites.map(({ site, counts }) => counts.map((count, at) => `${text(site)}, ${months[at]}: ${count} tests`)),
+    },
+    { x: flagged.map(([month]) => month), y: flagged.map(([, row]) => row), mode: "markers", hoverinfo: "skip", marker: { symbol: "x", size: 9, color: COLOURS[4], line: { color: INK, width: 1 } } },
+  ];
+  const ticktext = sites.map(({ site }) => clipped(site, width > 600 ? 28 : 12));
+  const yaxis = axis({ tickvals: y, ticktext, range: [sites.length - 0.5, -0.5], showgrid: false, tickfont: { size: 11 } });
+  return { data, layout: { height: 70 + (sites.length > 8 ? 17 : 30) * sites.length, xaxis: axis({ type: "date", side: "top", showgrid: false }), yaxis, showlegend: false } };
+}
+
+function figureFor(spec, width) {
+  const { data, layout } = { lines, panels, funnel, bars, heatmap }[spec.kind](spec, width);
+  const common = {
+    width,
+    height: 370,
+    margin: { l: 10, r: 10, t: 24, b: 10 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12.5, color: INK },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    hovermode: "closest",
+    hoverlabel: { bgcolor: "#fff", bordercolor: MUTED, font: { color: INK } },
+    dragmode: false,
+  };
+  return { data, layout: { ...common, ...layout } };
+}
+
+// A picture travels without its page, so it takes its title, source and key along.
+async function downloadImage(chart, spec, format) {
+  const figure = figureFor(spec, 1000);
+  const { layout } = figure;
+  const key = spec.periods ? " Dotted: provisional. Hollow: unstable." : "";
+  const subtitle = { text: `${text(chart.dataset.source)}.${key}` };
+  layout.title = { text: text(chart.dataset.title), subtitle, x: 0.01, y: 1, yanchor: "top", pad: { t: 28 } };
+  layout.margin = { ...layout.margin, t: 110 };
+  layout.height += 100;
+  const href = await Plotly.toImage(figure, { format, width: 1000, height: layout.height, scale: format === "png" ? 2 : 1 });
+  const name = chart.dataset.title.normalize("NFD").toLowerCase().replace(/\p{M}/gu, "").replace(/[^a-z0-9]+/g, "-");
+  Object.assign(document.createElement("a"), { href, download: `${name.slice(0, 100)}.${format}` }).click();
+}
+
+function show(chart) {
+  const spec = JSON.parse(chart.nextElementSibling.textContent);
+  let drawnAt = 0;
+  const draw = (width) => {
+    if (!width || width === drawnAt) return;
+    drawnAt = width;
+    const { data, layout } = figureFor(spec, width);
+    Plotly.react(chart, data, layout, { displayModeBar: false });
+  };
+  chart.replaceChildren();
+  chart.style.minHeight = 0;
+  draw(chart.clientWidth);
+  let printing = false;
+  new ResizeObserver(() => requestAnimationFrame(() => printing || draw(chart.clientWidth))).observe(chart);
+  addEventListener("beforeprint", () => ((printing = true), draw(PRINT_WIDTH)));
+  addEventListener("afterprint", () => ((printing = false), draw(chart.clientWidth)));
+  for (const button of chart.closest("figure").querySelectorAll("[data-image]")) {
+    button.disabled = false;
+    button.addEventListener("click", () => downloadImage(chart, spec, button.dataset.image));
+  }
+}
+
+// Plotly is large, so it is fetched only for a page with a chart, and after the page can be read.
+const charts = [...document.querySelectorAll(".chart")];
+if (charts.length) {
+  const script = Object.assign(document.createElement("script"), { src: document.querySelector("[data-plotly]").dataset.plotly });
+  script.onload = () => charts.forEach(show);
+  script.onerror = () => charts.forEach((chart) => (chart.firstElementChild.textContent = "The chart could not be loaded. Reload the page, or open the table below."));
+  document.head.append(script);
+}
