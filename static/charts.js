@@ -37,9 +37,12 @@ function timeAxis(spec, more) {
   const periods = Object.values(spec.periods).map(extent);
   const range = [periods[0][0], periods.at(-1)[1]];
   const years = (range[1] - range[0]) / (365 * DAY);
-  const labels = years > 3 ? { tickformat: "%Y", ticklabelmode: "period" } : { tickformat: "%b %Y" };
-  const step = years > 3 ? { dtick: `M${12 * Math.ceil(years / more.nticks)}` } : {};
-  return axis({ type: "date", range: range.map(stamp), showgrid: false, ticks: "outside", tickangle: 0, tickcolor: GRID, ...labels, ...step, ...more });
+  const named = Object.keys(spec.periods).filter((_, index) => index % Math.ceil((1.3 * periods.length) / more.nticks) === 0);
+  const labels =
+    years > 3 && periods.length > 1
+      ? { tickformat: "%Y", ticklabelmode: "period", dtick: `M${12 * Math.ceil(years / more.nticks)}` }
+      : { tickvals: named.map((period) => middle(spec.periods[period])), ticktext: named };
+  return axis({ type: "date", range: range.map(stamp), showgrid: false, ticks: "outside", tickangle: 0, tickcolor: GRID, ...labels, ...more });
 }
 
 function seriesTraces(spec, series, { colour, symbol, size = 7, width = 2.2, ...common }) {
@@ -69,7 +72,8 @@ function seriesTraces(spec, series, { colour, symbol, size = 7, width = 2.2, ...
   traces.push({
     ...common,
     type: "scatter",
-    name: clipped(series.name, 40),
+    name: text(series.name),
+    showlegend: false,
     legendgroup: series.name,
     x,
     y: y.map((value, index) => (offScale[index] ? Math.min(Math.max(value, low), high) : value)),
@@ -101,17 +105,23 @@ function provisionalShading(spec, seriesList, xref = "x", yref = "paper") {
 
 const label = (words, more) => ({ text: words, showarrow: false, font: { size: 12, color: MUTED }, ...more });
 
-function addReferenceLine({ line, log }, layout) {
+function addReferenceLine({ kind, line, log }, layout) {
   if (!line) return;
   layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: line.value, y1: line.value, line: { color: INK, width: 1.2, dash: "dash" } });
-  layout.annotations.push(label(text(line.label), { xref: "paper", x: 0, xanchor: "left", y: log ? Math.log10(line.value) : line.value, yanchor: "bottom" }));
+  layout.annotations.push(label(text(line.label), { xref: "paper", x: kind === "funnel" ? 1 : 0, xanchor: kind === "funnel" ? "right" : "left", y: log ? Math.log10(line.value) : line.value, yanchor: "bottom" }));
 }
 
 function lines(spec, width) {
   const size = Object.keys(spec.periods).length > width / 12 ? 4 : 7;
-  const data = spec.series.flatMap((series, index) => seriesTraces(spec, series, { colour: COLOURS[index], symbol: SYMBOLS[index], size }));
+  // The first series matters most, so it is drawn last, on top.
+  const styles = spec.series.map((_, index) => ({ colour: COLOURS[index], symbol: SYMBOLS[index], size: index ? size - 1 : size }));
+  const data = spec.series.map((series, index) => seriesTraces(spec, series, styles[index])).reverse().flat();
+  for (const [index, { name }] of spec.series.entries()) {
+    const { colour: color, symbol } = styles[index];
+    data.push({ x: [null], y: [null], name: clipped(name, 40), legendgroup: name, mode: "lines+markers", line: { color }, marker: { color, symbol, size: 7 } });
+  }
   const shapes = spec.shade === false ? [] : provisionalShading(spec, spec.series);
-  const annotations = shapes.slice(-1).map(({ x1 }) => label("Provisional", { x: x1, xanchor: "right", yref: "paper", y: 1, yanchor: "bottom" }));
+  const annotations = shapes.slice(-1).map(({ x1 }) => label("Provisional", { x: x1, xanchor: "right", yref: "paper", y: 1, yanchor: "top" }));
   for (const { label: name, days, value } of spec.levels ?? []) {
     if (value === null) continue;
     const [x0, x1] = extent(days).map(stamp);
@@ -120,7 +130,7 @@ function lines(spec, width) {
   }
   const layout = {
     xaxis: timeAxis(spec, { nticks: Math.floor(width / 70) }),
-    yaxis: valueAxis(spec, { title: { text: spec.axis } }),
+    yaxis: valueAxis(spec, { title: { text: spec.axis, standoff: 10 } }),
     showlegend: spec.series.length > 1,
     shapes,
     annotations,
@@ -188,7 +198,7 @@ function funnel(spec) {
   }
   const xaxis = axis({ type: "log", dtick: "D2", minorloglabels: "complete", tickformat: "~s", range: [x[0], x.at(-1)].map(Math.log10), showgrid: false, title: { text: "Person-years at the site (log scale)" } });
   if (x[0] < 1) xaxis.tickformat = "~g";
-  const layout = { height: 420, xaxis, yaxis: valueAxis(spec, { title: { text: spec.axis } }), shapes: [], annotations: [] };
+  const layout = { height: 420, xaxis, yaxis: valueAxis(spec, { title: { text: spec.axis, standoff: 10 } }), shapes: [], annotations: [] };
   addReferenceLine(spec, layout);
   return { data, layout };
 }
@@ -242,7 +252,7 @@ function figureFor(spec, width) {
   const common = {
     width,
     height: 370,
-    margin: { l: 10, r: 10, t: 24, b: 10 },
+    margin: { l: 10, r: 10, t: 14, b: 10 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12.5, color: INK },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
     hovermode: "closest",

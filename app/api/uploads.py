@@ -46,8 +46,8 @@ class UploadView(BaseModel):
         return cls(**stored, dataset=dataset.slug, questions=uploads.open_questions(upload))
 
 
-@router.post("/datasets/{slug}/uploads", status_code=202, max_body_size=limits.REQUEST_BYTES)
-@needs(Permission.UPLOAD)
+@router.post("/datasets/{slug}/uploads", status_code=202)
+@needs(Permission.UPLOAD, body_bytes=limits.REQUEST_BYTES)
 def send_file(
     visit: Allowed,
     slug: Slug,

@@ -66,6 +66,7 @@ def _report(path: Path, reading: Reading, held: Records, infection: str) -> None
         note(f"{path}: rejected {describe(rejection)}")
     if report.questions:
         raise InputError(f"{path}: nothing was estimated.\n" + "\n".join(map(_ask, report.questions)))
+    note(f"{path}: {report.form}.")
     rows = reading.count_rows({infection: held})
     if more := rows.rejected - len(report.first_rejections):
         note(f"{path}: {more:,} more rows were rejected.")

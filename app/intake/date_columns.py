@@ -47,6 +47,7 @@ class DateReader:
     options: IntakeOptions
     remembered: IntakeOptions  # Settles an ambiguous order, but never overrules the values
     today: date
+    from_1904: bool
 
     @property
     def calendar(self) -> Calendar | None:
@@ -55,7 +56,7 @@ class DateReader:
     def read(self, column: Column, rows: Bools, *, births: bool = False) -> Dates:
         """Only the given rows are evidence."""
         column = column.without(TIME_OF_DAY).without(r"^(\d{5})[.,]\d+$", keep=r"\1")
-        parsed = [parse_date(value) if value else None for value in column.values]
+        parsed = [parse_date(value, from_1904=self.from_1904) if value else None for value in column.values]
         parsed = [None if each and each.year_only and not births else each for each in parsed]
         evidence = [each for each, used in zip(parsed, column.used_by(rows), strict=True) if each and used]
 

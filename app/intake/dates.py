@@ -9,7 +9,7 @@ from app.intake.words import fold
 
 # In the syntax that both Python and Arrow understand.
 TIME_OF_DAY = (
-    r"(?:[T:,_\s]|\s(?:at|à|às)\s)\s*\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:[\s\xa0]*[AaPp]\.?\s?[Mm]\.?)?"
+    r"(?:[T:,_\s]|\s(?:at|à|às)\s)\s*\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?\s?[Mm]\.?)?"
     r"(?:\s*(?:Z|[A-Z]{3,4}\b))?(?:\s*[+-]\d\d(?::?\d\d)?)?"
 )
 _MONTH_NAMES = (
@@ -48,7 +48,7 @@ class Written:
         return year, month, day
 
 
-def parse_date(text: str) -> Written | None:
+def parse_date(text: str, *, from_1904: bool = False) -> Written | None:
     """The time of day must already be gone."""
     if len(text) > 60:
         return None
@@ -64,7 +64,7 @@ def parse_date(text: str) -> Written | None:
     if match := re.fullmatch(r"(19\d\d|20\d\d|2[45]\d\d)(?:[.,]0+)?", text):
         return Written((int(match[1]), 7, 1), year_only=True)
     if match := re.fullmatch(r"(\d{4,5})(?:[.,]\d+)?", text):
-        day = _EXCEL_EPOCH + timedelta(days=int(match[1]))
+        day = (date(1904, 1, 1) if from_1904 else _EXCEL_EPOCH) + timedelta(days=int(match[1]))
         return Written((day.year, day.month, day.day), converted=True)
     return _from_month_name(text)
 

@@ -30,7 +30,8 @@ def read_delimited(file: BinaryIO, given_encoding: str | None) -> Table:
         text.seek(0)
         if re.match(r"\s*(<[!?a-zA-Z]|[{\[]\s*[\"{]|%PDF)", "".join(top[:5])):
             raise InputError(NOT_A_TABLE)
-        separator = max(_SEPARATORS, key=lambda candidate: _fit(top, candidate))
+        present = [each for each in _SEPARATORS if any(each in line for line in top)]
+        separator = max(present, key=lambda candidate: _fit(top, candidate), default=",")
         return build_table(f"Text in {name}, separated by {_SEPARATORS[separator]}", _rows(text, separator))
     except UnicodeError:
         raise InputError(f"The file is not valid {name} text. Save it as CSV in UTF-8.") from None

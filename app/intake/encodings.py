@@ -8,6 +8,8 @@ from charset_normalizer import from_bytes
 
 from app.errors import InputError
 from app.intake import limits
+from app.intake.results import is_result_word
+from app.intake.words import concepts
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +21,7 @@ _MARKS = (
 _WESTERN_CODE_PAGES = ("cp1252", "mac-roman", "cp850")
 _WESTERN_LETTERS = "áàâãäçéèêëíîïñóôõöúùûüœ"
 _WESTERN_SIGNS = "°ºª’–—\xa0"
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _SAMPLE_BYTES = 100_000
 NOT_A_TABLE = "This file is not a table that can be read. Save it as CSV or as an Excel workbook (.xlsx)."
 
@@ -38,14 +41,14 @@ def detect_encoding(file: BinaryIO, given: str | None) -> str:
     start = file.read(4096)
     file.seek(0)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None) or given or _unmarked_utf16(start)
+    if not marked and len(_CONTROL_BYTE.findall(start)) > max(2, len(start) / 50):
+        raise InputError(NOT_A_TABLE)
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
     size = line_feeds = returns = 0
     sample, has_utf8 = b"", False
     while chunk := file.read(limits.LINE_BYTES):
         size += len(chunk)
         line_feeds, returns = line_feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
-        if b"\0" in chunk.rstrip(b"\0") and not marked:
-            raise InputError(NOT_A_TABLE)
         if size > limits.FILE_BYTES:
             raise limits.too_large("The unpacked file", limits.FILE_BYTES, "bytes")
         if max(line_feeds, returns) > limits.ROWS + 1:
@@ -79,7 +82,9 @@ def _legacy_code_page(sample: bytes) -> str:
 
 
 def _plausibility(text: str) -> int:
-    score = 0
+    # A word that we know, such as "saúde" or "négatif", settles it.
+    words = {word for word in re.findall(r"\w+", text) if not word.isascii()}
+    score = len(text) * sum("?" not in concepts(word) or is_result_word(word) for word in words if len(word) > 3)
     for match in re.finditer(r"[^\x00-\x7f]", text):
         character, before = match[0], text[match.start() - 1 : match.start()]
         capital = character.lower() in _WESTERN_LETTERS and not before.islower()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from app.intake.words import INFECTION_CONCEPTS, concepts, infection_in
 
@@ -54,6 +55,7 @@ def guess_header(header: str) -> Guess | None:
     return _guess(concepts(header)) or _guess(concepts(without_hints))
 
 
+@lru_cache(maxsize=1024)
 def _guess(found: frozenset[str]) -> Guess | None:
     infection = infection_in(found)
     if found & INFECTION_CONCEPTS and not infection:

@@ -4,7 +4,7 @@ from app.errors import TooLargeError
 
 MB = 1_000_000
 FILE_BYTES = 2000 * MB  # As sent, and again when unpacked
-REQUEST_BYTES = FILE_BYTES + MB  # With the rest of the form
+REQUEST_BYTES = FILE_BYTES + MB // 2  # With the rest of the form
 WORKBOOK_BYTES = 200 * MB
 WORKBOOK_MEMORY_BYTES = 4000 * MB
 WORKBOOK_SECONDS = 600

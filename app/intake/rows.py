@@ -37,7 +37,7 @@ class RowReader:
         )
         self._rows = ~_repeated_headers(layout) & ~self.rejections.rows
 
-        reader = DateReader(options, remembered, today)
+        reader = DateReader(options, remembered, today, layout.table.from_1904)
         self.dates = {column.header: reader.read(column, self._rows) for column in layout.columns("test_date")}
         self._dated: Bools = self._rows & np.any([each.problems == 0 for each in self.dates.values()], axis=0)
         if births := layout.column("birth_date"):

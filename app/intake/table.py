@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]  # The line on which it begins, and its cells
 HEADER_WITHIN_ROWS = 100
 _CELLS_AT_ONCE = 200_000
 _INVISIBLE = "[\\x00-\\x08\\x0e-\\x1f\u200b-\u200f\u202a-\u202e\u2060\ufeff]"
+_ODD_SPACES = "[\xa0\u2000-\u200a\u202f\u3000]"
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Table:
     columns: list[Column]
     lines: Ints
     overflowing: Bools  # Rows with more cells than the header, whose values may have shifted
+    from_1904: bool = False  # Whether numbers that stand for dates count from 1904
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -160,4 +162,6 @@ def _encode(rows: Iterator[Row], width: int) -> tuple[Ints, Bools, list[list[Any
 
 def _column(header: str, chunks: list[Any]) -> Column:
     encoded = pa.chunked_array(chunks, pa.dictionary(pa.int32(), pa.large_string())).combine_chunks()
-    return Column(header, encoded.indices.to_numpy(), encoded.dictionary).without(_INVISIBLE, keep="")
+    return (
+        Column(header, encoded.indices.to_numpy(), encoded.dictionary).without(_INVISIBLE, keep="").without(_ODD_SPACES)
+    )

@@ -3,9 +3,11 @@
 import contextlib
 import io
 import json
+import re
 import subprocess
 import sys
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -18,6 +20,9 @@ from app.intake.table import Row, Table, build_table, header_score
 from app.intake.workbook_process import PASSWORD_PROTECTED
 
 _SAVE_AS_CSV = "Save the sheet as CSV, which can be far larger."
+# The reader converts cells that are formatted as dates, but does not say how to count those left as numbers.
+_XLSX_FROM_1904 = re.compile(rb"date1904=[\"'](1|true)")
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # The date mode record, and the one after it
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,16 @@ def read_workbook(file: BinaryIO, kind: str, sheet: str | None) -> Table | Quest
     content = file.read(limits.WORKBOOK_BYTES + 1)
     if len(content) > limits.WORKBOOK_BYTES:
         raise limits.too_large("The workbook", limits.WORKBOOK_BYTES, "bytes", _SAVE_AS_CSV)
-    with contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.FILE_BYTES:
+    from_1904 = _XLS_FROM_1904 in content
+    with contextlib.suppress(
+        zipfile.BadZipFile, ValueError, NotImplementedError, KeyError, RuntimeError, zlib.error, EOFError
+    ):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
             raise limits.too_large("The unpacked workbook", limits.FILE_BYTES, "bytes", _SAVE_AS_CSV)
+        from_1904 = bool(_XLSX_FROM_1904.search(archive.open("xl/workbook.xml").read(limits.MB)))
     sheets = _read_sheets(content, kind)
+    sheets = [replace(each, table=replace(each.table, from_1904=from_1904)) if each.table else each for each in sheets]
     return _named(sheets, sheet) if sheet and kind != "stata" else _choose(sheets)
 
 
@@ -104,7 +115,7 @@ def _choose(sheets: list[_Sheet]) -> Table | Question:
         raise InputError("The file is empty. Export it again, or start from the template.")
     # A sheet that is no table at all is a cover or notes. Any other might hold tests.
     candidates = {name: table for name, table in tables.items() if len(table) and _might_hold_tests(table)}
-    candidates = candidates or tables
+    candidates = candidates or {name: table for name, table in tables.items() if _might_hold_tests(table)} or tables
     if len(candidates) == 1:
         return next(iter(candidates.values()))
     message = "Several sheets could hold tests. Which one is to be read? Send the file again for each of the others."

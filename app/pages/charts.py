@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import median, quantiles
 from typing import Any
 
-from app.stats.figures import count_of, decimal, flags_of, rate
+from app.stats.figures import count_of, decimal, flags_of, rate, title_of
 from app.stats.results import Estimate, Series
 
 RATE_AXIS = "Infections per 100 person-years"
@@ -31,8 +31,14 @@ class Chart:
 def series_by_group(estimates: Iterable[Estimate], whole: str = "Whole network") -> list[Series]:
     grouped = defaultdict(list)
     for row in estimates:
-        grouped[tuple(row.group.values())].append(row)
-    return [Series(label=", ".join(values) or whole, estimates=rows) for values, rows in grouped.items()]
+        grouped[tuple(row.group.items())].append(row)
+    return [Series(label=group_label(group) or whole, estimates=rows) for group, rows in grouped.items()]
+
+
+def group_label(group: Iterable[tuple[str, str]]) -> str:
+    """A site or an age band speaks for itself, but "yes" does not."""
+    plain = ("site", "region", "age_band")
+    return ", ".join(value if name in plain else f"{title_of(name)}: {value}" for name, value in group)
 
 
 def rate_chart(
@@ -101,7 +107,7 @@ def _points(series: Series, band: bool) -> dict[str, Any]:
         "upper": [short(row.upper) for row in rows],
         "provisional": [int(row.provisional) for row in rows],
         "unstable": [int(row.unstable) for row in rows],
-        "note": [f"{rate(row.rate)} ({bounds(row)}), {decimal(row.cases, 1)} cases" for row in rows],
+        "note": [f"{rate(row.rate)} ({bounds(row)}), {_amount(row.cases)} cases" for row in rows],
     }
 
 
@@ -109,9 +115,14 @@ def bounds(row: Estimate) -> str:
     return "–" if row.rate is None else f"{rate(row.lower)} to {rate(row.upper)}"
 
 
+def _amount(value: float | None) -> str:
+    """Rounded figures must not look more exact than they are."""
+    return decimal(value, 1 if value and value % 1 else 0)
+
+
 def _cells(row: Estimate) -> list[str]:
     found = "–" if row.rate is None else f"{math.floor(100 * row.completeness + 1e-9)}%"
-    figures = [decimal(row.cases, 1), decimal(row.person_years, 1), rate(row.rate), bounds(row), found]
+    figures = [_amount(row.cases), _amount(row.person_years), rate(row.rate), bounds(row), found]
     return [row.period, *figures, ", ".join(flags_of(row))]
 
 
@@ -143,7 +154,7 @@ def _describe(series: Sequence[Series], top: float, bands: int, log: bool, backd
         parts = [f"{count_of(len(series), 'panel')} on one scale, from 0 to {rate(top)} per 100 person-years."]
         parts += [f"The grey line in each is the {backdrop.label.lower()}."] if backdrop else []
     else:
-        parts = [_course(each, named=len(series) > 1) for each in series]
+        parts = [_course(each, len(series)) for each in series]
     every = [row for each in series[:bands] for row in each.estimates]
     if any((row.upper or 0) > top for row in every):
         parts.append("Some bounds run off the top; the table has them all.")
@@ -152,9 +163,9 @@ def _describe(series: Sequence[Series], top: float, bands: int, log: bool, backd
     return " ".join(parts)
 
 
-def _course(series: Series, *, named: bool) -> str:
+def _course(series: Series, among: int) -> str:
     rows = _without_slivers(series.estimates)
-    subject = f"{series.label}:" if named else "The rate was"
+    subject = f"{series.label}:" if among > 1 else "The rate was"
     if not rows:
         return f"{series.label}: there is no rate to show."
 
@@ -164,7 +175,7 @@ def _course(series: Series, *, named: bool) -> str:
     if len(rows) == 1:
         return f"{subject} {point(rows[0])}."
     peak = max(rows, key=lambda row: row.rate or 0)
-    highest = "" if peak in (rows[0], rows[-1]) else f", with a high of {point(peak)}"
+    highest = "" if among > 3 or peak in (rows[0], rows[-1]) else f", with a high of {point(peak)}"
     return f"{subject} {point(rows[0])} and {point(rows[-1])}{highest}."
 
 

@@ -12,7 +12,7 @@ from app.services.access import Permission
 from app.stats import analyses
 from app.stats.labels import UNKNOWN
 from app.stats.options import AnalysisOptions, CohortOptions
-from app.stats.results import CountedSource, Series
+from app.stats.results import CountedSource
 from app.stats.view_options import GroupComparisonOptions, SpanComparisonOptions
 from app.web.guard import Allowed, needs
 
@@ -39,10 +39,8 @@ def groups(visit: Allowed) -> Response:
         options = page.options(GroupComparisonOptions) if name else None
         if options and (comparison := page.get(analyses.GROUPS, options)):
             downloads = page.downloads(analyses.GROUPS, options)
-            series = [
-                Series(label=options.group, estimates=[each.group for each in comparison.periods]),
-                Series(label=options.reference, estimates=[each.reference for each in comparison.periods]),
-            ]
+            sides = [each.group for each in comparison.periods], [each.reference for each in comparison.periods]
+            series = series_by_group([*sides[0], *sides[1]])
             rates, ratios = rate_chart("Incidence in each group", series, downloads), ratio_chart(comparison, downloads)
     return page.render(
         "compare_groups.html", dimensions=dimensions, values=values, comparison=comparison, rates=rates, ratios=ratios

@@ -1,5 +1,7 @@
 """Pages for looking closer: any breakdown, all sites together, revisions, the cohort and its quality."""
 
+from datetime import date, timedelta
+
 from fastapi import Response
 
 from app.errors import InputError
@@ -11,11 +13,13 @@ from app.services.access import Permission
 from app.stats import analyses
 from app.stats.infections import INFECTIONS
 from app.stats.options import AnalysisOptions, CohortOptions, SeriesOptions
+from app.stats.results import Series
 from app.stats.segments import age_band_names
 from app.stats.view_options import CohortTableOptions, FunnelOptions, RevisionOptions
 from app.web.guard import Allowed, needs
 
 router = page_router("/datasets/{slug}")
+_CONTEXT = timedelta(days=365)
 
 
 @router.get("/explore")
@@ -83,6 +87,12 @@ def revisions(visit: Allowed) -> Response:
         for settled_only in (False, True)
         for row in [row for row in each.estimates if row.rate is not None and row.provisional != settled_only][-1:]
         if row.period in now
+    ]
+    # Old periods no longer move, and would crowd out those that do.
+    since = min((row.period_start for _, row, _ in moves), default=date.min + _CONTEXT) - _CONTEXT
+    series = [
+        Series(label=each.label, estimates=[row for row in each.estimates if row.period_end >= since])
+        for each in series
     ]
     downloads = page.downloads(analyses.REVISIONS, options)
     chart = rate_chart("Incidence as it looked at earlier dates", series, downloads, bands=1, shade=False)

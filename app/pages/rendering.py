@@ -52,10 +52,6 @@ def query_of(request: Request) -> dict[str, list[str]]:
     return {name: list(filter(None, request.query_params.getlist(name))) for name in request.query_params}
 
 
-def _title_of(name: str) -> str:
-    return "PrEP" if name == "prep" else name.replace("_", " ").capitalize()
-
-
 templates = Environment(
     loader=FileSystemLoader(resource_folder("templates")),
     autoescape=True,
@@ -79,7 +75,7 @@ templates.filters.update(
     long_date=figures.long_date,
     flags=figures.flags_of,
     ratio_bounds=ratio_bounds,
-    title_of=_title_of,
+    title_of=figures.title_of,
     utc=lambda moment: f"{moment.astimezone(UTC):%-d %b %Y, %H:%M} UTC",
 )
 

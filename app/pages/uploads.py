@@ -66,8 +66,8 @@ def upload_form(visit: Allowed, before: int | None = None) -> Response:
     return render(visit, "uploads.html", history=history, older=older, outcome=outcome, scope=scope, limits=limits)
 
 
-@router.post("/datasets/{slug}/uploads", max_body_size=limits.REQUEST_BYTES)
-@needs(Permission.UPLOAD)
+@router.post("/datasets/{slug}/uploads")
+@needs(Permission.UPLOAD, body_bytes=limits.REQUEST_BYTES)
 def send_files(visit: Allowed, form: Form) -> Response:
     files = [each for each in form.getlist("file") if isinstance(each, UploadFile) and each.filename]
     if not files:

@@ -5,7 +5,6 @@ from starlette.middleware.gzip import GZipMiddleware
 
 from app import __version__
 from app.api import audit, datasets, health, results, uploads
-from app.intake.limits import MB
 from app.pages.routers import PAGE_ROUTERS
 from app.server.failures import CatchFailures, handle_known_failures
 from app.server.headers import SecurityHeaders
@@ -21,7 +20,6 @@ def create_application(installation: Installation) -> FastAPI:
         # The stock documentation pages load scripts from other hosts.
         docs_url=None,
         redoc_url=None,
-        max_body_size=2 * MB,
     )
     application.state.installation = installation
     for router in (health.router, datasets.router, uploads.router, results.router, audit.router, *PAGE_ROUTERS):

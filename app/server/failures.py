@@ -10,7 +10,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api.problems import problem_response
 from app.errors import SerotrendError, describe_invalid
-from app.intake import limits
 from app.pages.rendering import failure_page
 from app.services.faults import log_fault
 from app.store.database import UNAVAILABLE
@@ -37,9 +36,7 @@ def _explain(error: Exception) -> tuple[int, str]:
     if isinstance(error, RequestValidationError):
         return 422, describe_invalid(error.errors())
     if isinstance(error, HTTPException):
-        too_large = f"A file may have {limits.FILE_BYTES // limits.MB:,} MB, and any other request 2 MB."
-        details = {404: "There is nothing at this address.", 413: f"The request is too large. {too_large}"}
-        return error.status_code, details.get(error.status_code, error.detail)
+        return error.status_code, "There is nothing at this address." if error.status_code == 404 else error.detail
     if isinstance(error, ClientDisconnect):
         return 400, "The request was cut off. Send it again."
     if isinstance(error, UNAVAILABLE):

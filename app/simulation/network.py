@@ -64,18 +64,21 @@ def simulate_network(people: int, sites: int, seed: int) -> pd.DataFrame:
     visits = _draw_visits(cohort, generator).sort_values(["day", "person"], ignore_index=True)
     person = visits["person"].to_numpy()
     identifiers = [f"SIM{number:0{len(str(people))}}" for number in range(1, people + 1)]
-    clinics = [f"Clinic {number:0{len(str(sites))}}" for number in range(1, sites + 1)]
     return pd.DataFrame(
         {
             "person_id": _labelled(person, identifiers),
             "test_date": _dates(visits["day"].to_numpy()),
             "result": _labelled(visits["positive"].to_numpy(), ["negative", "positive"]),
-            "site": _labelled(visits["clinic"].to_numpy(), clinics),
+            "site": _labelled(visits["clinic"].to_numpy(), clinic_names(sites)),
             "birth_date": _dates(cohort.birth_day[person]),
             "sex": _labelled(cohort.female[person], ["male", "female"]),
             "prep": _labelled(visits["prep"].to_numpy(), ["no", "yes"]),
         }
     )
+
+
+def clinic_names(sites: int) -> list[str]:
+    return [f"Clinic {number:0{len(str(sites))}}" for number in range(1, sites + 1)]
 
 
 def _labelled(codes: Ints | Bools, names: list[str]) -> "pd.Categorical[Any]":

@@ -40,3 +40,7 @@ def percent(share: float) -> str:
 
 def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def title_of(name: str) -> str:
+    return "PrEP" if name == "prep" else name.replace("_", " ").capitalize()

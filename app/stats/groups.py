@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from app.errors import InputError
+from app.stats.figures import title_of
 from app.stats.incidence import estimate_incidence
 from app.stats.labels import label_key
 from app.stats.options import AnalysisOptions, attribute_name
@@ -73,7 +74,7 @@ def compare_groups(study: Study, options: GroupComparisonOptions) -> GroupCompar
     overall = periods[-1].cumulative if periods else _NO_RATIO
     efficacy = _one_minus(overall) if options.randomised else None
     sentence = ratio_sentence(
-        overall, f"where {name} is {options.group}", f"where it is {options.reference}", options.confidence
+        overall, f"where {title_of(name)} is {options.group}", f"where it is {options.reference}", options.confidence
     )
     notices = [*incidence.warnings, *([] if options.randomised else [_NOT_RANDOMISED])]
     if overall.lower is not None:

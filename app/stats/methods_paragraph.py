@@ -90,4 +90,5 @@ def _estimation(options: SummaryOptions) -> Iterator[str]:
         "found, and unstable with fewer than 10 cases or bounds wider than 160% of the rate."
     )
     span = "the date range" if options.from_ else f"the last {count_of(options.trend_years, 'year')} at most"
+    span = "all of the data" if options.trend_years == 100 and not options.from_ else span
     yield f"The trend is a log-linear hazard over {span}, fitted to the interval-censored likelihood."

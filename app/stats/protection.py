@@ -109,7 +109,7 @@ def _two_figures(value: float) -> float:
 
 def _hidden(row: Estimate) -> Estimate:
     figures = dict.fromkeys(("cases", "person_years", "rate", "lower", "upper", "approximation_error"))
-    completeness = math.floor(10 * row.completeness) / 10
+    completeness = math.floor(20 * row.completeness) / 20
     return row.model_copy(update=figures | {"completeness": completeness, "unstable": True, "suppressed": True})
 
 

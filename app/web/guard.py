@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
-from fastapi import Depends, Request, Response
+from fastapi import Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
+from starlette.types import Message
 
 from app.errors import ForbiddenError, NotSignedInError
+from app.intake import limits
 from app.services.access import Actor, Permission, authorise
 from app.services.installation import Installation
 from app.services.sign_in import actor_for_session
@@ -19,14 +21,15 @@ from app.store.tables import Dataset, Upload
 API_PREFIX = "/api/v1"
 SESSION_COOKIE = "serotrend_session"
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+_USUAL_BODY_BYTES = 2 * limits.MB
 _NOBODY = Actor("nobody", "nobody")
 
 
-def needs(permission: Permission) -> Callable[[Endpoint], Endpoint]:
+def needs(permission: Permission, *, body_bytes: int = _USUAL_BODY_BYTES) -> Callable[[Endpoint], Endpoint]:
     """Every route must say this. It applies to the dataset or upload that the path names."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
-        endpoint.permission = permission  # type: ignore[attr-defined]
+        endpoint.needs = permission, body_bytes  # type: ignore[attr-defined]
         return endpoint
 
     return declare
@@ -73,14 +76,33 @@ Allowed = Annotated[Visit, Depends(_visit)]
 
 class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        permission: Permission = self.endpoint.permission  # type: ignore[attr-defined]
+        permission, body_bytes = self.endpoint.needs  # type: ignore[attr-defined]
         handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
             await run_in_threadpool(_admit, request, permission)
-            return await handle(request)
+            return await handle(_limited(request, body_bytes))
 
         return guarded
+
+
+def _limited(request: Request, body_bytes: int) -> Request:
+    """Starlette's own limit answers in plain text, and before access is decided."""
+    # Any other exception would be reported as a body that could not be parsed.
+    refusal = HTTPException(413, str(limits.too_large("The request", body_bytes, "bytes", "Send less at a time.")))
+    if int(request.headers.get("content-length", 0)) > body_bytes:
+        raise refusal
+    received = 0
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        if received > body_bytes:
+            raise refusal
+        return message
+
+    return Request(request.scope, receive)
 
 
 def is_for_a_program(request: Request) -> bool:

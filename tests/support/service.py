@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -30,6 +31,11 @@ def wait_for(condition, seconds=90):
     return outcome
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
 def clean_environment():
     return {name: value for name, value in os.environ.items() if not name.startswith("SEROTREND_")}
 
@@ -42,7 +48,10 @@ class Service:
         self.folder, self.data_dir, self.log = folder, folder / "data dir", folder / "log.txt"
         self.temporary = folder / "temporary"
         self.temporary.mkdir(exist_ok=True)
-        self.environment = clean_environment() | {"SEROTREND_DATA_DIR": str(self.data_dir), "TMPDIR": str(self.temporary)}
+        self.environment = clean_environment() | {
+            "SEROTREND_DATA_DIR": str(self.data_dir),
+            "TMPDIR": str(self.temporary),
+        }
         self.environment |= {f"SEROTREND_{name.upper()}": value for name, value in settings.items()}
         self.external = bool(server_url)
         if server_url:
@@ -54,7 +63,9 @@ class Service:
 
     def _spawn(self, *arguments, **more):
         with self.log.open("a") as log:
-            return subprocess.Popen([*SEROTREND, *arguments], env=self.environment, stderr=log, start_new_session=True, **more)
+            return subprocess.Popen(
+                [*SEROTREND, *arguments], env=self.environment, stderr=log, start_new_session=True, **more
+            )
 
     def start(self, *arguments):
         apart = ["--no-worker"] if self.external else []
@@ -92,7 +103,9 @@ class Service:
 
     def api(self, role="admin", *options):
         if (role, options) not in self._tokens:
-            self._tokens[role, options] = self.run("token", "create", "--name", role, "--role", role, *options).stdout.strip()
+            self._tokens[role, options] = self.run(
+                "token", "create", "--name", role, "--role", role, *options
+            ).stdout.strip()
         return Api(self.url, self._tokens[role, options])
 
     def browser_session(self, credentials=ADMIN):

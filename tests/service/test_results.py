@@ -1,0 +1,147 @@
+import csv
+import io
+
+import pytest
+from python_calamine import CalamineWorkbook
+
+from app.stats.analyses import UNPROTECTED
+from tests.support.files import CLEAN, INPUTS, command_json, estimate, table
+from tests.support.service import wait_for
+
+
+def test_danish_cohort_is_the_same_by_api_command_line_and_reference(api, reference_data):
+    path = reference_data / "denmark_1981_1989.csv"
+    slug = api.new_dataset(path)
+    reference = list(csv.DictReader((reference_data / "reference" / "denmark_by_year.csv").open()))
+    for method in ("poisson-binomial", "midpoint"):
+        rows = api.estimates(slug, method=method, period="year")
+        assert rows == command_json("estimate", path, "--method", method, "--period", "year")["estimates"]
+        for row, expected in zip(rows, (each for each in reference if each["method"] == method), strict=True):
+            for name in ("cases", "person_years", "rate", "lower", "upper"):
+                assert row[name] == pytest.approx(float(expected[name]), abs=1e-6)
+
+
+def test_the_demo_is_the_simulator_through_the_upload_path(api, service, tmp_path):
+    service.run("simulate", "--output", tmp_path / "demo.csv")
+    stored = api.result("demo", method="random-point", by="site,age_band,prep", period="year", imputations=50)
+    direct = command_json(
+        "estimate",
+        tmp_path / "demo.csv",
+        "--method",
+        "random-point",
+        "--by",
+        "site,age_band,prep",
+        "--period",
+        "year",
+        "--imputations",
+        50,
+    )
+    assert [row["group"] for row in stored["estimates"]] == [row["group"] for row in direct["estimates"]]
+    for name in ("cases", "person_years", "upper"):
+        assert [row[name] for row in stored["estimates"]] == pytest.approx([row[name] for row in direct["estimates"]])
+    assert stored["provenance"]["data"]["checksums"] == direct["provenance"]["data"]["checksums"]
+    assert stored["provenance"]["data"]["simulated"]
+    assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done"]
+
+
+def test_standard_results_are_stored_unasked_and_others_are_kept_for_the_version(api, service):
+    slug = api.new_dataset(CLEAN)
+    ready = """SELECT request->'options'->>'method', request->'options'->>'period', request->'options'->'by'
+        FROM results JOIN datasets d ON d.id = dataset_id
+        WHERE slug = %s AND results.version = d.version AND request->>'analysis' = 'incidence'"""
+    wait_for(lambda: len(service.query(ready, slug)) == 8)
+    assert sorted(service.query(ready, slug)) == sorted(
+        (method, period, by)
+        for method in ("poisson-binomial", "random-point")
+        for period in ("quarter", "year")
+        for by in ([], ["site"])
+    )
+    before = api.result(slug, period="all")
+    assert len(service.query(ready, slug)) == 9
+    api.upload(slug, table("E,2024-03-01,positive,South"))
+    after = api.result(slug, period="all")
+    assert [
+        (each["provenance"]["data"]["dataset_version"], round(each["estimates"][0]["cases"]))
+        for each in (before, after)
+    ] == [(1, 3), (2, 4)]
+
+
+def test_several_infections(api):
+    slug = api.new_dataset(INPUTS / "several_infections_a_row.csv")
+    assert api.estimates(slug) == [row.model_dump(mode="json") for row in estimate(CLEAN).estimates]
+    assert api.result(slug, infection="syphilis")["provenance"]["data"]["cases"] >= 1
+    assert [warning["code"] for warning in api.result(slug, infection="chlamydia")["warnings"]] == ["no_tests"]
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"methd": "midpoint"}, "methd: There is no such option"),
+        ({"period": "week"}, "'quarter'"),
+        ({"from": "2024-01-01", "to": "2023-01-01"}, "Swap them"),
+        ({"by": "colour"}, "Choose from site"),
+        ({"imputations": 10**7}, "100000"),
+        (
+            {"by": "site,age_band,sex,prep,region", "period": "month", "age_bands": ",".join(map(str, range(16, 80)))},
+            "500,000 cells",
+        ),
+    ],
+)
+def test_bad_options_get_a_problem_document(api, options, advice):
+    response = api.ask("demo", **options)
+    assert (response.status_code, response.headers["content-type"]) == (422, "application/problem+json")
+    assert response.json().keys() == {"type", "title", "status", "detail"}
+    assert advice in response.json()["detail"]
+
+
+def test_spreadsheets_keep_text_as_text_and_record_their_source(api):
+    site = '=HYPERLINK("x")'
+    slug = api.new_dataset(table('A,2023-01-15,neg,"=HYPERLINK(""x"")"', 'A,2023-03-15,pos,"=HYPERLINK(""x"")"'))
+    text = api.ask(slug, by="site", site=site, format="csv")
+    assert [row["site"] for row in csv.DictReader(io.StringIO(text.text))] == [f"'{site}"]
+    assert text.headers["content-disposition"] == f'attachment; filename="{slug}-hiv-incidence-hyperlink-x-quarter.csv"'
+
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(api.ask(slug, by="site", format="xlsx").content))
+    header, row = workbook.get_sheet_by_name("Results").to_python()
+    assert dict(zip(header, row, strict=True)).items() >= {"site": site, "cases": 1}.items()
+    about = workbook.get_sheet_by_name("About").to_python()
+    assert ["data", "dataset_version", 1] in about
+    assert ["option", "method", "poisson-binomial"] in about
+
+
+NEEDED = {
+    "compare-groups": {"compare": "site", "group": "North", "reference": "South"},
+    "compare-spans": {
+        "from": "2023-07-01",
+        "to": "2024-03-31",
+        "reference_from": "2023-01-01",
+        "reference_to": "2023-06-30",
+    },
+    "site-context": {"site": "North"},
+}
+
+
+@pytest.mark.parametrize("analysis", [each.name for each in UNPROTECTED])
+def test_every_analysis_has_a_route_and_a_table_even_with_no_data(api, analysis):
+    slug, needed = api.new_dataset(), NEEDED.get(analysis, {})
+    assert api.ask(slug, analysis, **needed).status_code == 200
+    api.upload(slug, CLEAN)
+    assert api.result(slug, analysis, **needed)["provenance"]["data"]["cases"] == 3
+    header, *rows = csv.reader(io.StringIO(api.ask(slug, analysis, format="csv", **needed).text))
+    assert rows
+    assert {len(row) for row in rows} == {len(header)}
+
+
+def test_the_datasets_target_and_identifiers_apply(api):
+    slug = api.new_dataset(CLEAN, targets={"hiv": 1000})
+    assert api.result(slug, "summary")["summaries"][0]["standing"] == "below"
+    assert api.patch(f"/datasets/{slug}", json={"identifiers": "site"}).json()["targets"] == {"hiv": 1000}
+    # B's negative and positive are at different sites.
+    assert api.result(slug)["provenance"]["data"]["cases"] == 2
+
+
+def test_slugs(api):
+    slug = api.new_dataset()
+    assert api.post("/datasets", json={"slug": slug, "name": "Again"}).status_code == 409
+    assert api.post("/datasets", json={"slug": "../x", "name": "Bad"}).status_code == 422
+    assert api.get("/datasets/nothing").status_code == api.get("/uploads/99999999999999").status_code == 404

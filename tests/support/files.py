@@ -1,0 +1,70 @@
+"""Small tables, and the shortest way from one to a result."""
+
+import csv
+import io
+import json
+import subprocess
+from datetime import date
+from pathlib import Path
+
+from app.intake.options import IntakeOptions
+from app.intake.reading import read_tests
+from app.stats.incidence import estimate_incidence
+from app.stats.options import AnalysisOptions
+from app.stats.periods import calendar_date
+from app.stats.records import Result
+from app.stats.study import Study
+from tests.support.service import SEROTREND
+
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
+CLEAN = INPUTS / "clean.csv"
+HEADER = "person_id,test_date,result,site"
+TODAY = date(2026, 6, 15)
+
+
+def table(*lines, header=HEADER):
+    return "\n".join([header, *lines, ""]).encode()
+
+
+def csv_bytes(rows, encoding="utf-8", **dialect):
+    text = io.StringIO()
+    csv.writer(text, **dialect).writerows(rows)
+    return text.getvalue().encode(encoding)
+
+
+def read(content, **options):
+    content = content.read_bytes() if isinstance(content, Path) else content
+    return read_tests(io.BytesIO(content), IntakeOptions(**options), secret=b"test", today=TODAY)
+
+
+def listed(reading, infection="hiv"):
+    """Each test as (date, result, site), with "screening" added where it is."""
+    assert not reading.report.questions, reading.report.questions
+    records = reading.tests[infection]
+    return [
+        (
+            str(calendar_date(records.day[row])),
+            Result(records.result[row]).name.lower(),
+            records.site.names[records.site.codes[row]],
+            *["screening"] * int(records.screening[row]),
+        )
+        for row in range(len(records))
+    ]
+
+
+def study_of(content, **more):
+    return Study(read(content).tests["hiv"], **more)
+
+
+def estimate(content, **options):
+    return estimate_incidence(study_of(content), AnalysisOptions(**options))
+
+
+def command(*arguments, **more):
+    return subprocess.run([*SEROTREND, *map(str, arguments)], capture_output=True, text=True, **more)
+
+
+def command_json(*arguments):
+    done = command(*arguments, "--format", "json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
