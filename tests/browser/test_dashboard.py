@@ -31,7 +31,7 @@ def tiny(api):
 
 
 def rates(rows):
-    return pytest.approx([row["rate"] for row in rows], rel=1e-5)
+    return [None if row["rate"] is None else pytest.approx(row["rate"], rel=1e-5) for row in rows]
 
 
 def assert_sound(browser):

@@ -51,7 +51,7 @@ class Browser:
 
     def serious_accessibility_findings(self):
         # The inside of a chart is one labelled image, with a table beside it.
-        results = Axe().run(self.page, context={"exclude": [".chart *"]}).response["violations"]
+        results = Axe().run(self.page, context={"exclude": [".chart > *"]}).response["violations"]
         return [
             (each["id"], each["nodes"][0]["html"][:200])
             for each in results

@@ -71,7 +71,8 @@ class Service:
         apart = ["--no-worker"] if self.external else []
         self.web = self._spawn("serve", "--port", str(self.port), *apart, *arguments, stdout=subprocess.PIPE, text=True)
         self.printed = "".join(itertools.takewhile(lambda line: "Ctrl-C" not in line, self.web.stdout))
-        assert (link := re.search(r"https?://[^/]+(/\S*)", self.printed)), self.log.read_text()
+        link = re.search(r"https?://[^/]+(/\S*)", self.printed)
+        assert link, self.log.read_text()
         self.port = self.port or int(re.search(r":(\d+)/", link[0])[1])
         self.url, self.setup_path = f"http://127.0.0.1:{self.port}", link[1]
         while self.external and len(self.workers) < 2:
