@@ -48,6 +48,15 @@ def read_assays(names: Sequence[str], test_map: Sequence[str] = ()) -> list[Assa
     return [answers.get(label_key(name)) or _recognised(name) for name in names]
 
 
+def names_a_test(value: str) -> bool:
+    """Whether it names an infection or a stage."""
+    return _recognised(value) not in (None, Assay()) or mentions_an_infection(value)
+
+
+def mentions_an_infection(value: str) -> bool:
+    return value in _INFECTION_OF_CODE or bool(concepts(value[:200]) & INFECTION_CONCEPTS)
+
+
 def _answered(meaning: str) -> Assay:
     if meaning == "skip":
         return Assay(skip=True)
@@ -64,6 +73,8 @@ def _recognised(name: str) -> Assay | None:
         return Assay(skip=True)
     found = concepts(name[:200])
     infection = infection_in(found)
+    if infection and "initial" in found:
+        found = found - {"initial"} | {"screening"}
     if not found <= _ALLOWED or found == {"#"} or (found & INFECTION_CONCEPTS and not infection):
         return None
     if "load" in found and infection != "hepatitis-c-rna":

@@ -74,7 +74,7 @@ class DateReader:
 
     def _day(self, written: Written, order: DateOrder, births: bool, swap: bool = False) -> tuple[int, int]:
         year, month, day_of_month = written.parts(order)
-        if swap and written.converted:
+        if swap and written.converted and day_of_month <= 12:
             month, day_of_month = day_of_month, month
         day = to_date((year, month, day_of_month), self.calendar, self.today)
         if day is None:
@@ -87,15 +87,17 @@ class DateReader:
     def _choose_order(
         self, header: str, evidence: list[Written], births: bool
     ) -> tuple[DateOrder | None, list[Question]]:
-        open_to_doubt = list({each for each in evidence if len(each.orders) > 1})
+        open_to_doubt = list({each for each in evidence if each.open_to_doubt})
         given = self.options.birth_date_order if births else self.options.date_order
         if not open_to_doubt or given:
-            return (given if open_to_doubt else None), []
+            return (given if any(len(each.orders) > 1 for each in evidence) else None), []
         orders = [order for order in ORDER_NAMES if all(order in each.orders for each in open_to_doubt)]
         days, fits = {}, {}
         for order in orders:
             days[order], problems = np.array([self._day(each, order, births) for each in open_to_doubt]).T
-            fits[order] = (problems == 0) | (problems == _FUTURE)
+            # A date later this year still shows the order, but a placeholder such as 12/31/9999 does not.
+            this_year = [each.parts(order)[0] in (self.today.year, self.today.year % 100) for each in open_to_doubt]
+            fits[order] = (problems == 0) | ((problems == _FUTURE) & this_year)
         best = max(orders, key=lambda order: int(fits[order].sum()))
 
         rivals, mixed = [], False
@@ -137,7 +139,7 @@ class DateReader:
         if self.options.converted_dates or not _half_converted(evidence):
             return []
         message = (
-            f"In '{header}', every date with a day above 12 is text, and the others are spreadsheet dates. "
+            f"In '{header}', the dates with a day above 12 are text, and the others are spreadsheet dates. "
             "That happens when a spreadsheet set to another country opens a file and swaps day and month "
             "wherever it can. Were they swapped?"
         )
@@ -162,12 +164,12 @@ def _order_question(header: str, orders: list[DateOrder], mixed: bool, births: b
 
 def _half_converted(evidence: list[Written]) -> bool:
     converted = [each.numbers for each in evidence if each.converted]
-    typed = [each.numbers for each in evidence if len(each.orders) > 1]
+    typed = [each.numbers for each in evidence if each.open_to_doubt]
     return (
         bool(typed)
         and all(max(numbers[:2]) > 12 for numbers in typed)
-        and all(day <= 12 for _, _, day in converted)
-        and any(day != month for _, month, day in converted)
+        and sum(day <= 12 for _, _, day in converted) >= 0.75 * len(converted)
+        and any(month != day <= 12 for _, month, day in converted)
     )
 
 

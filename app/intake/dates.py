@@ -11,6 +11,7 @@ from app.intake.words import fold
 TIME_OF_DAY = (
     r"(?:[T:,_\s]|\s(?:at|à|às)\s)\s*\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?\s?[Mm]\.?)?"
     r"(?:\s*(?:Z|[A-Z]{3,4}\b))?(?:\s*[+-]\d\d(?::?\d\d)?)?"
+    r"|\s\d{1,2}(?:h|\.\d\d)$"
 )
 _MONTH_NAMES = (
     "january jan janvier janv janeiro enero ene",
@@ -27,6 +28,9 @@ _MONTH_NAMES = (
     "december dec decembre dezembro dez diciembre dic",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_WEEKDAYS = "mon tue wed thu fri sat sun lun mar mer jeu ven sam dim seg ter qua qui sex sab dom mie jue vie"
+_WEEKDAY = re.compile(rf"^(?:{_WEEKDAYS.replace(' ', '|')})[a-z-]*\.?,?\s+(?=.*\d\D+.*\d)")
+_CONNECTIVES = frozenset({"de", "del", "of", "the", "le", "st", "nd", "rd", "th", "er", "o"})
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})\s*[-/.\s]\s*(\d{1,2})\s*[-/.\s]\s*(\d{1,4})\.?z?")
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -40,6 +44,11 @@ class Written:
     orders: tuple[DateOrder, ...] = ("ymd",)
     converted: bool = False  # A spreadsheet's own date, not typed text
     year_only: bool = False
+    month_named: bool = False  # Then the day is taken to come first, unless the user says otherwise
+
+    @property
+    def open_to_doubt(self) -> bool:
+        return len(self.orders) > 1 and not self.month_named
 
     def parts(self, order: DateOrder) -> tuple[int, int, int]:
         """Year, month and day."""
@@ -55,9 +64,9 @@ def parse_date(text: str, *, from_1904: bool = False) -> Written | None:
     if match := _ISO.fullmatch(text):
         return Written((int(match[1]), int(match[2]), int(match[3])), converted=True)
     text = re.sub("[‐-―−]", "-", fold(text)).strip(" '\"=,")
-    if match := _THREE_NUMBERS.fullmatch(text):
+    if match := _THREE_NUMBERS.fullmatch(_WEEKDAY.sub("", text)):
         return _from_numbers(*match.groups())
-    if match := re.fullmatch(r"((?:19|20|25)\d\d)(0\d|1[0-3])(\d\d)(?:t?\d{4}(?:\d\d)?z?)?", text):
+    if match := re.fullmatch(r"((?:19|20|25)\d\d)(0\d|1[0-3])(\d\d)(?:\.0|t?\d{4}(?:\d\d)?z?)?", text):
         return _from_numbers(*match.groups())
     if match := re.fullmatch(r"(\d\d)(\d\d)(\d{4})", text):
         return _from_numbers(*match.groups())
@@ -66,7 +75,8 @@ def parse_date(text: str, *, from_1904: bool = False) -> Written | None:
     if match := re.fullmatch(r"(\d{4,5})(?:[.,]\d+)?", text):
         day = (date(1904, 1, 1) if from_1904 else _EXCEL_EPOCH) + timedelta(days=int(match[1]))
         return Written((day.year, day.month, day.day), converted=True)
-    return _from_month_name(text)
+    # With the weekday first, because "mar" is both March and Tuesday.
+    return _from_month_name(text) or _from_month_name(_WEEKDAY.sub("", text))
 
 
 def looks_like_a_date(text: str) -> bool:
@@ -86,13 +96,15 @@ def _from_numbers(first: str, second: str, third: str) -> Written | None:
 
 
 def _from_month_name(text: str) -> Written | None:
-    # The last such word, because "mar" is also Tuesday.
-    months = [_MONTHS[word] for word in re.findall("[a-z]+", text) if word in _MONTHS]
+    words = [word for word in re.findall(r"[^\W\d]+", text) if word not in _CONNECTIVES]
     numbers = re.findall(r"\d+", text)
-    if not months or len(numbers) != 2:
+    if len(words) != 1 or words[0] not in _MONTHS or len(numbers) != 2:
         return None
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return Written((int(year), months[-1], int(day))) if len(year) in (2, 4) and len(day) <= 2 else None
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    orders: tuple[DateOrder, ...] = ("dmy", "ymd") if len(year) == 2 else ("dmy",)
+    return Written((int(day), _MONTHS[words[0]], int(year)), orders, month_named=True)
 
 
 def to_date(parts: tuple[int, int, int], calendar: Calendar | None, today: date) -> date | None:

@@ -12,7 +12,8 @@ from app.errors import InputError
 from app.intake import limits
 from app.intake.dates import looks_like_a_date
 from app.intake.encodings import NOT_A_TABLE, WINDOWS_FALLBACK, detect_encoding
-from app.intake.table import HEADER_WITHIN_ROWS, Row, Table, build_table, header_score
+from app.intake.header_rows import HEADER_WITHIN_ROWS, header_score
+from app.intake.table import Row, Table, build_table
 
 _USUAL_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SEPARATORS = _USUAL_SEPARATORS | {"~": "tildes", "^": "carets", ":": "colons", " ": "spaces"}

@@ -15,9 +15,10 @@ from app.stats.arrays import MISSING, Bools, Ints
 from app.stats.labels import Labels
 
 UNKNOWN_SITE = "Unknown site"
-_MEASUREMENT = re.compile(r"(-?\d{1,6}([.,]\d+)?)?")
+_MEASUREMENT = re.compile(r"-?\d{1,3}|-?\d+[.,]\d+")
 _CONTACT = re.compile(r"\S+@\S+\.\S+|\+?(\d[\s().-]{0,2}){7,}")
 _FEWEST_TO_JUDGE = 20
+_WRITTEN_FOR_BLANK = ("NA", "N/A", "#N/A", "NULL", "null", "NaN", "\\N")
 
 
 @dataclass(frozen=True)
@@ -27,24 +28,26 @@ class People:
     person: Ints
     tests: Bools
     describing: Bools
+    dated: Bools
 
-    def fill(self, values: Ints) -> Ints:
-        """Blanks take the value from the row that describes the person."""
-        if not self.describing.any():
+    def fill(self, values: Ints, *, lasting: bool = True) -> Ints:
+        """Blanks take the value from the row that describes the person. What can change needs an undated row."""
+        describing = self.describing if lasting else self.describing & ~self.dated
+        if not describing.any():
             return values
         described = np.full(self.person.max() + 1, MISSING, values.dtype)
-        np.minimum.at(described, self.person[self.describing], values[self.describing])
+        np.minimum.at(described, self.person[describing], values[describing])
         return np.where(values == MISSING, described[self.person], values)
 
-    def labels(self, column: Column) -> Labels:
-        used = column.used_by(self.tests | self.describing)
+    def labels(self, column: Column, *, lasting: bool = True) -> Labels:
+        used = column.used_by((self.tests | self.describing) & ~column.rows_with(_WRITTEN_FOR_BLANK))
         if any(
             len(value) > limits.LABEL_CHARACTERS and wanted for value, wanted in zip(column.values, used, strict=True)
         ):
             advice = "Is it the right column?"
             raise limits.too_large(f"A value in '{column.header}'", limits.LABEL_CHARACTERS, "characters", advice)
         labels = Labels.of(column.codes, [value * wanted for value, wanted in zip(column.values, used, strict=True)])
-        return Labels(self.fill(labels.codes), labels.names)
+        return Labels(self.fill(labels.codes, lasting=lasting), labels.names)
 
     def singled_out_by(self, labels: Labels) -> bool:
         """Whether there is nearly a value for each person, as there is of names."""
@@ -75,7 +78,7 @@ def read_attributes(layout: Layout, people: People) -> dict[str, Labels]:
     for name, column in columns.items():
         if name in ("", "site", "age_band"):
             raise InputError(f"'{column.header}' cannot be the name of an attribute. Rename that column.")
-        attributes[name] = labels = people.labels(column)
+        attributes[name] = labels = people.labels(column, lasting=name == "sex")
         words = [value for value in labels.names if not _MEASUREMENT.fullmatch(value)]
         identifying = len(words) > limits.ATTRIBUTE_WORDS or people.singled_out_by(Labels(labels.codes, (*words,)))
         contact = any(_CONTACT.fullmatch(word) and not looks_like_a_date(word) for word in words)

@@ -8,6 +8,13 @@ from app.intake.words import INFECTION_CONCEPTS, concepts, infection_in
 
 _ABOUT_A_TEST = INFECTION_CONCEPTS | {"test", "kit", "rna", "#"}
 _STAGES = frozenset({"final", "confirmatory", "screening", "initial"})
+_DECORATION = re.compile(
+    r"""[(\[] (?: [^()\[\]]* (?:[/=]|e\.g\.) [^()\[\]]* | [ymdaj\W]{4,} | \w | \d+ ) [)\]]  # A hint or a legend
+    | ^\d+[.)]\s    # The number of a question
+    | ^[\w/]+/(?=\w+_\w+$)  # The groups that form tools put before a name
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -20,18 +27,18 @@ class Guess:
 
 # The field and rank, the concepts of which one is needed, and the other concepts that may come with it.
 _RULES: list[tuple[str, int, list[set[str]], set[str] | frozenset[str]]] = [
-    ("person_id", 2, [{"person_id"}], {"who", "id", "code", "unique"}),
-    ("person_id", 2, [{"who", "unique"}, {"id", "code"}], {"record"}),
-    ("person_id", 1, [{"who"}], set()),
-    ("person_id", 1, [{"record"}, {"id"}], set()),
-    ("person_id", 0, [{"id"}], set()),
+    ("person_id", 1, [{"person_id"}], {"who", "id", "code", "unique"}),
+    ("person_id", 1, [{"who", "unique"}, {"id", "code"}], {"record", "study"}),
+    ("person_id", 0, [{"who"}], set()),
+    ("person_id", 0, [{"id"}], {"record", "study"}),
     ("birth_date", 1, [{"birth"}], {"date", "who", "time"}),
     ("birth_date", 0, [{"birth"}, {"year"}], {"who"}),
     ("test_date", 1, [{"date"}], _ABOUT_A_TEST | {"visit", "time"}),
     ("test_date", 0, [{"date"}], _ABOUT_A_TEST | {"result", "screening", "time"}),
-    ("site", 2, [{"site"}, {"name"}], {"health", "test"}),
-    ("site", 1, [{"site"}], {"health", "test"}),
-    ("site", 0, [{"site"}, {"id", "code"}], {"health", "test"}),
+    ("site", 2, [{"site", "place", "unit"}, {"name"}], {"health", "test", "study"}),
+    ("site", 1, [{"site"}], {"health", "test", "study", "visit"}),
+    ("site", 1, [{"place", "unit"}, {"health", "test", "visit"}], set()),
+    ("site", 0, [{"site", "place"}], {"id", "code", "health", "test", "study"}),
     ("infection", 1, [{"disease"}], {"name", "type", "code", "test"}),
     ("infection", 1, [{"test"}], {"name", "type", "code"}),
     ("infection", 1, [{"test"}, {"name", "type"}], INFECTION_CONCEPTS),
@@ -51,14 +58,13 @@ def guess_header(header: str) -> Guess | None:
     if len(header) > 200:
         return None
     # Brackets can hold meaning, "Result (syphilis)", or only a hint, "Date (dd/mm/yyyy)".
-    without_hints = re.sub(r"[(\[][^()\[\]]*[/=.,-][^()\[\]]*[)\]]|\((?:\d+|(?i:[ymdaj]{4,}))\)", " ", header)
-    return _guess(concepts(header)) or _guess(concepts(without_hints))
+    return _guess(concepts(header)) or _guess(concepts(_DECORATION.sub(" ", header)))
 
 
 @lru_cache(maxsize=1024)
 def _guess(found: frozenset[str]) -> Guess | None:
     infection = infection_in(found)
-    if found & INFECTION_CONCEPTS and not infection:
+    if not found or (found & INFECTION_CONCEPTS and not infection):
         return None
     if "rna" in found and infection in ("hiv", "hepatitis-b", None):
         return None  # A viral load, not a diagnosis

@@ -7,14 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from app.stats.arrays import Bools, Ints
 from app.stats.labels import label_key
 
 _CUT_SHORT = re.compile(r"\d(?:[.,]\d+e\+?\d\d|e\+\d\d)")
-# "NA" and "null" are not here: either can be someone's initials or code.
 _PLACEHOLDERS = frozenset(
-    {"unknown", "anonymous", "missing", "n/a", "#n/a", "#ref!", "#value!", "#name?"}
-    | {"inconnu", "anonyme", "desconhecido", "anónimo", "anônimo", "desconocido"}
+    {"unknown", "anonymous", "missing", "pending", "notavailable", "noid", "\\n", "#n/a", "#ref!", "#value!", "#name?"}
+    | {"inconnu", "anonyme", "desconhecido", "anónimo", "anônimo", "desconocido", "sindato", "s/n"}
 )
+# Each of these can be someone's code or initials, so it is judged by how many rows it has.
+_PERHAPS_PLACEHOLDERS = re.compile("na|n/a|nan|nil|none|null|unk|0+")
+_MOST_ROWS_OF_A_PERSON = 10
 PROBLEMS = (
     "",
     "There is no identifier.",
@@ -30,8 +33,24 @@ def identifier_key(text: str) -> str:
     return label_key(text.removeprefix("'"))
 
 
-def problem_with(key: str) -> int:
-    """An index into PROBLEMS."""
+def identifier_keys(values: Sequence[str]) -> list[str]:
+    """A column that passed through floating point has ".0" after every number."""
+    keys = [identifier_key(value) for value in values]
+    if any(key.isdecimal() for key in keys):
+        return keys
+    return [key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key for key in keys]
+
+
+def find_problems(keys: Sequence[str], rows_of_each: Ints) -> tuple[Ints, Bools]:
+    """For each key: an index into PROBLEMS, and whether it was let through although it may be a placeholder."""
+    problems = np.array([_problem_with(key) for key in keys], np.int8)
+    doubtful = np.array([len(key) < 9 and bool(_PERHAPS_PLACEHOLDERS.fullmatch(key)) for key in keys])
+    most = max(_MOST_ROWS_OF_A_PERSON, rows_of_each[~doubtful & (problems == 0)].max(initial=0))
+    problems[doubtful & (rows_of_each > most)] = 2
+    return problems, doubtful & (problems == 0) & (rows_of_each > 1)
+
+
+def _problem_with(key: str) -> int:
     if key.isalnum() and key not in _PLACEHOLDERS:
         return 0
     if not key:

@@ -1,6 +1,7 @@
 """How to read a file. Every question that intake asks is answered by one of these options."""
 
 import codecs
+import re
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -12,6 +13,7 @@ from app.stats.options import Text
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Calendar = Literal["gregorian", "buddhist", "ethiopian"]
 RESULT_MEANINGS = ("positive", "negative", "neither")
+LINE_REFERENCE = re.compile(r"line (\d{1,9}) column (\d{1,4})")
 STAGES = ("screening", "final")
 
 
@@ -93,7 +95,10 @@ class IntakeOptions(BaseModel):
     def about_layout(self) -> "IntakeOptions":
         """The answers that still hold for the next file with the same columns."""
         lasting = {"column", "date_order", "birth_date_order", "calendar", "result_map", "test_map"}
-        return IntakeOptions(**self.model_dump(include=lasting))
+        values = self.model_dump(include=lasting)
+        for name in ("result_map", "test_map"):
+            values[name] = [entry for entry in values[name] if not LINE_REFERENCE.fullmatch(subject_of(entry))]
+        return IntakeOptions(**values)
 
 
 def subject_of(entry: str) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 
 from app.errors import InputError
 from app.intake.formats import open_table
-from app.intake.layout import decide_layout
 from app.intake.options import IntakeOptions
+from app.intake.recognition import decide_layout
 from app.intake.rejections import Rejections
 from app.intake.report import IntakeReport, Question, RowCounts
 from app.intake.rows import RowReader
@@ -61,6 +61,7 @@ def read_tests(
     secret: bytes,
     today: date,
     also_keep: Collection[str] = (),
+    replacing: bool = False,
     recall: Callable[[str], IntakeOptions | None] = lambda layout: None,
 ) -> Reading:
     """`secret` keys the pseudonyms. `recall` gives the answers that an earlier file of a layout got."""
@@ -80,7 +81,7 @@ def read_tests(
         return Reading(report)
 
     rows = RowReader(layout, options, remembered, today)
-    report.questions = rows.questions()
+    report.questions = rows.questions(replacing=replacing)
     report.first_rejections = list(islice(rows.rejections, REJECTIONS_IN_REPORT))
     tests, source_rows = ({}, {}) if report.questions else rows.tests(secret)
     report.columns = summarise_columns(

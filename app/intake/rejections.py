@@ -1,6 +1,5 @@
 """Rows that cannot be used, and why."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,8 +9,6 @@ from app.intake.identifiers import shape_of
 from app.intake.report import Rejection
 from app.intake.table import Column, Table
 from app.stats.arrays import Bools, Ints
-
-_DATE_SHAPED = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 
 
 class Rejections:
@@ -51,16 +48,17 @@ class Rejections:
         column, reason, of_dates = self._causes[self._cause[row]]
         value = column.value(column.codes[row]) if column else ""
         # In a row that slipped, a name or a phone number can land in any column.
-        is_date = _DATE_SHAPED.fullmatch(value) or (looks_like_a_date(value) and not value.isdigit())
+        shown = of_dates and looks_like_a_date(value) and not value.isdigit()
         return Rejection(
             line=int(self._lines[row]),
             column=column.header if column else "",
-            value=value if of_dates and is_date and len(value) <= 30 else shape_of(value),
+            value=value if shown else shape_of(value),
+            is_shape=not shown,
             reason=reason,
         )
 
 
 def describe(rejection: Rejection) -> str:
     place = f", column '{rejection.column}'" if rejection.column else ""
-    value = f", value '{rejection.value}'" if rejection.value else ""
+    value = f", {'shaped like' if rejection.is_shape else 'value'} '{rejection.value}'" if rejection.value else ""
     return f"line {rejection.line}{place}{value}: {rejection.reason}"

@@ -50,6 +50,7 @@ class Rejection(BaseModel):
     line: int
     column: str
     value: str
+    is_shape: bool = Field(description="Whether the value is reduced to its shape.")
     reason: str
 
 

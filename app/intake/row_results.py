@@ -1,34 +1,26 @@
 """Finds, for each infection, the result and stage of every row."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from app.intake.assays import Assay, read_assays
+from app.intake.assays import Assay, mentions_an_infection, read_assays
 from app.intake.layout import Layout
 from app.intake.options import RESULT_MEANINGS, IntakeOptions
-from app.intake.report import Question, question
-from app.intake.results import (
-    BLANK,
-    MEANINGS,
-    NOT_DONE,
-    UNRECOGNISED,
-    is_result_word,
-    read_results,
-    result_key,
-)
+from app.intake.report import Question
+from app.intake.results import BLANK, MEANINGS, NOT_DONE, UNRECOGNISED, read_results
 from app.intake.roles import RESULT_FIELDS, TEST_FIELDS
 from app.intake.table import Column
+from app.intake.unknown_words import UnknownWords
 from app.stats.arrays import Bools, Ints
-from app.stats.figures import count_of
 from app.stats.infections import INFECTIONS
 from app.stats.records import Result
 
-# With more unknown values than this, a column is probably something else, and its values are not shown.
-MOST_UNKNOWN_VALUES = 12
-_LONGEST_VALUE_SHOWN = 80
 _NAMES = list(INFECTIONS)
 _UNNAMED, _SKIPPED = -1, -2
+_INVERTED_LEGEND = re.compile(r"\b0\W{1,3}(pos|rea|réa)|\b1\W{1,3}(n[eé]g|non|não|no )", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,131 +32,115 @@ class Findings:
     source: Ints  # Which result column it came from
 
 
-@dataclass
 class RowResults:
-    layout: Layout
-    options: IntakeOptions
-    findings: dict[str, Findings] = field(default_factory=dict)
-    meanings: dict[str, list[str | None]] = field(default_factory=dict)  # For each header, by code
-    other_tests: int = 0
-    _infection: Ints = field(init=False)
-    _assays: list[tuple[Column, list[Assay | None]]] = field(default_factory=list)
-
-    def read(self, rows: Bools, dated: Bools) -> None:
+    def __init__(self, layout: Layout, options: IntakeOptions, rows: Bools, dated: Bools) -> None:
         """`dated` rows are the evidence for what a column's codes mean."""
-        marked_screening, marked_final = self._read_test_names(rows)
-        columns = self.layout.columns(*RESULT_FIELDS)
-        results = []
-        for column in columns:
-            in_use = column.used_by(dated & (self._infection != _SKIPPED))
-            by_code = read_results(column.values, in_use, self.options.result_map)
-            self.meanings[column.header] = [MEANINGS.get(meaning) for meaning in by_code.tolist()]
-            results.append(by_code[column.codes])
+        self._layout, self._options, self._unknown = layout, options, UnknownWords(layout)
+        self.meanings: dict[str, list[str | None]] = {}  # For each header, by code
+        self._assays: dict[Column, list[Assay | None]] = {}
+        # Of several confirmatory tests, the last breaks the tie.
+        self._columns = [column for name in RESULT_FIELDS for column in layout.columns(name)[::-1]]
+        self._infection, marked_screening, marked_final = self._read_test_names(rows)
+        self.other_tests = int((rows & (self._infection == _SKIPPED)).sum())
+        self._results = [self._read_column(column, dated) for column in self._columns]
 
-        for number, infection in enumerate(_NAMES):
-            own_rows = rows & (self._infection == number)
-            result = np.full(len(rows), BLANK, np.int8)
-            screening, source = np.zeros(len(rows), bool), np.zeros(len(rows), np.int16)
-            for index, (column, offered) in enumerate(zip(columns, results, strict=True)):
-                role = self.layout.role(column)
-                if role.infection not in (None, infection):
-                    continue
-                undecided = (result == BLANK) | ((result == NOT_DONE) & (offered != NOT_DONE))
-                taken = undecided & (offered != BLANK)
-                taken &= rows & (self._infection != _SKIPPED) if role.infection else own_rows
-                result[taken], source[taken] = offered[taken], index
-                screening[taken] = role.field == "screening_result"
-            result[result == NOT_DONE] = Result.NEITHER
-            held = result != BLANK
+        self.findings: dict[str, Findings] = {}
+        for infection in _NAMES:
+            found = self._choose(infection, rows)
+            held = found.result != BLANK
             if held.any():
                 # Beside rows that are marked final or confirmatory, an unmarked test is the first test.
                 unmarked = ~marked_final if (marked_final & held).any() else False
-                self.findings[infection] = Findings(result, screening | marked_screening | unmarked, source)
+                self.findings[infection] = Findings(
+                    found.result, found.screening | marked_screening | unmarked, found.source
+                )
+
+    def _read_column(self, column: Column, dated: Bools) -> Ints:
+        by_code = read_results(
+            column.values,
+            column.used_by(dated & (self._infection != _SKIPPED)),
+            self._unknown.answers_for(column, self._options.result_map),
+            trust_numbers=not _INVERTED_LEGEND.search(column.header),
+            only_column=len(self._columns) == 1,
+        )
+        self.meanings[column.header] = [MEANINGS.get(meaning) for meaning in by_code.tolist()]
+        return by_code[column.codes]
+
+    def _choose(self, infection: str, rows: Bools) -> Findings:
+        """The first column whose test was done."""
+        result = np.full(len(rows), BLANK, np.int8)
+        screening, source = np.zeros(len(rows), bool), np.zeros(len(rows), np.int16)
+        for index, (column, offered) in enumerate(zip(self._columns, self._results, strict=True)):
+            role = self._layout.role(column)
+            if role.infection in (None, infection):
+                own = self._infection != _SKIPPED if role.infection else self._infection == _NAMES.index(infection)
+                undecided = (result == BLANK) | ((result == NOT_DONE) & (offered != NOT_DONE))
+                taken = rows & own & undecided & (offered != BLANK)
+                result[taken], source[taken] = offered[taken], index
+                screening[taken] = role.field == "screening_result"
+        return Findings(result, screening, source)
 
     def without_infection(self) -> Bools:
-        """Rows with a result, in a file of several infections, that do not say which."""
-        unnamed = [each for each in self.layout.columns(*RESULT_FIELDS) if not self.layout.role(each).infection]
+        """Rows with a result, in a long file, that do not say which infection it is of."""
+        unnamed = [column for column in self._columns if not self._layout.role(column).infection]
         rows: Bools = (self._infection == _UNNAMED) & np.any([column.filled for column in unnamed], axis=0)
         return rows
 
-    def _read_test_names(self, rows: Bools) -> tuple[Bools, Bools]:
-        self._infection = np.full(len(rows), _UNNAMED, np.int8)
-        screening, final, skipped = (np.zeros(len(rows), bool) for _ in range(3))
-        for column in self.layout.columns(*TEST_FIELDS):
-            assays = read_assays(column.values, self.options.test_map)
-            self._assays.append((column, assays))
+    def _read_test_names(self, rows: Bools) -> tuple[Ints, Bools, Bools]:
+        """Each row's infection, and whether it is marked as screening, and as final."""
+        infection = np.full(len(rows), _UNNAMED, np.int8)
+        for column in self._layout.columns(*TEST_FIELDS):
+            assays = read_assays(column.values, self._unknown.answers_for(column, self._options.test_map))
+            self._assays[column] = assays
             self.meanings[column.header] = [str(assay or MEANINGS[UNRECOGNISED]) for assay in assays]
             named = [_NAMES.index(each.infection) if each and each.infection else _UNNAMED for each in assays]
-            self._infection = np.maximum(self._infection, np.array(named, np.int8)[column.codes])
-            screening |= np.array([bool(each and each.stage == "screening") for each in assays])[column.codes]
-            final |= np.array([bool(each and each.stage == "final") for each in assays])[column.codes]
-            skipped |= np.array([not each or each.skip for each in assays])[column.codes]
+            infection = np.maximum(infection, np.array(named, np.int8)[column.codes])
+        screening = self._rows_where(lambda assay: bool(assay and assay.stage == "screening"))
+        final = self._rows_where(lambda assay: bool(assay and assay.stage == "final"))
 
-        named_here = set(np.unique(self._infection[rows]).tolist()) - {_UNNAMED}
-        default = _NAMES.index(self.layout.default_infection)
+        named_here = set(np.unique(infection[rows]).tolist()) - {_UNNAMED}
+        default = _NAMES.index(self._layout.default_infection)
         if named_here <= {default}:
-            self._infection[:] = default
-        self._infection[skipped] = _SKIPPED
-        self.other_tests = int((skipped & rows).sum())
-        return screening & ~final, final
+            # Beside "HIV", a "Western blot" is more of the same, but an "Antigen test" could be of anything.
+            blank = ~np.any([column.filled for column in self._assays], axis=0)
+            infection[(screening | final | blank) if named_here else slice(None)] = default
+        infection[self._rows_where(lambda assay: assay is None or assay.skip)] = _SKIPPED
+        return infection, screening & ~final, final
+
+    def _rows_where(self, holds: Callable[[Assay | None], bool]) -> Bools:
+        rows = np.zeros(len(self._layout.table), bool)
+        for column, assays in self._assays.items():
+            rows |= np.array([holds(assay) for assay in assays])[column.codes]
+        return rows
 
     def questions(self, usable: Bools) -> list[Question]:
         """About words on rows that are otherwise sound."""
         return self._ask_about_test_names(usable) or self._ask_about_results(usable)
 
     def _ask_about_test_names(self, usable: Bools) -> list[Question]:
-        # Exports hold weights and blood counts too. Only what has a positive or negative result matters.
-        diagnostic = np.zeros(len(usable), bool)
-        for column in self.layout.columns(*RESULT_FIELDS):
-            meanings = self.meanings[column.header]
-            words = [
-                meaning in ("positive", "negative") or is_result_word(value) or not self.findings
-                for value, meaning in zip(column.values, meanings, strict=True)
-            ]
-            diagnostic |= np.array(words)[column.codes]
-
+        # Exports hold weights and blood counts too. Only what could be a diagnosis matters.
+        diagnostic = np.any([np.isin(each, (Result.POSITIVE, Result.NEGATIVE)) for each in self._results], axis=0)
+        default = self._layout.default_infection
+        meanings = {name: infection.title for name, infection in INFECTIONS.items()}
+        # Where another column names the infection, this one need only give the stage.
+        prefix, title = ("", "A") if len(self._assays) > 1 else (f"{default}:", f"{INFECTIONS[default].title}: a")
+        meanings |= {f"{prefix}{stage}": f"{title} {stage} test" for stage in ("screening", "final")}
         questions = []
-        for column, assays in self._assays:
+        for column, assays in self._assays.items():
             unknown = np.array([assay is None for assay in assays])[column.codes]
-            counts = column.counts(usable & diagnostic & (unknown | (self.without_infection() & column.filled)))
-            names = {column.values[code]: int(counts[code]) for code in np.flatnonzero(counts)}
-            if _not_for_showing(names, 4 * MOST_UNKNOWN_VALUES):
-                questions.append(self._ask_about_column(column, len(names), "names of tests"))
-                continue
-            for name, rows in names.items():
-                message = f"Which test is '{name}' in '{column.header}' ({count_of(rows, 'row')})?"
-                choices = [(f"{name}={key}", infection.title) for key, infection in INFECTIONS.items()]
-                choices += [(f"{name}=screening", "A screening test"), (f"{name}=final", "A final test")]
-                questions.append(question("test_name", message, "test_map", [*choices, (f"{name}=skip", "Skip it")]))
+            relevant = np.array([mentions_an_infection(value) for value in column.values])[column.codes]
+            unclear = unknown | (self.without_infection() & column.filled)
+            rows = usable & unclear & (diagnostic | relevant | (not self.findings))
+            questions += self._unknown.ask(column, rows, "test_map", meanings | {"skip": "Something else: skip it"})
         return questions
 
     def _ask_about_results(self, usable: Bools) -> list[Question]:
         questions: dict[str, Question] = {}
-        for index, column in enumerate(self.layout.columns(*RESULT_FIELDS)):
+        for index, column in enumerate(self._columns):
             needed = np.zeros(len(usable), bool)
             for found in self.findings.values():
                 needed |= usable & (found.result == UNRECOGNISED) & (found.source == index)
-            counts = column.counts(needed)
-            words = {column.values[code]: int(counts[code]) for code in np.flatnonzero(counts)}
-            if _not_for_showing(words, MOST_UNKNOWN_VALUES):
-                questions[f"={column.header}"] = self._ask_about_column(column, len(words), "results")
-                continue
-            for word, rows in words.items():
-                message = f"What does the result '{word}' in '{column.header}' mean ({count_of(rows, 'row')})?"
-                choices = [(f"{word}={meaning}", meaning.capitalize()) for meaning in RESULT_MEANINGS]
-                questions.setdefault(result_key(word), question("result_word", message, "result_map", choices))
+            meanings = {meaning: meaning.capitalize() for meaning in RESULT_MEANINGS}
+            for each in self._unknown.ask(column, needed, "result_map", meanings):
+                questions.setdefault(each.choices[0].value.casefold(), each)
         return list(questions.values())
-
-    def _ask_about_column(self, column: Column, unknown: int, what: str) -> Question:
-        message = (
-            f"'{column.header}' holds {count_of(unknown, 'value')} too many or too long to be {what}. "
-            "Choose another column, or mend this one and send the file again."
-        )
-        role = self.layout.role(column)
-        others = [each for each in self.layout.table.columns if each.header not in self.layout.roles]
-        choices = [(f"{role}={each.header}", f"Use '{each.header}'") for each in others if what == "results"]
-        return question("unreadable_column", message, "column", [*choices, (f"ignore={column.header}", "Leave it out")])
-
-
-def _not_for_showing(values: dict[str, int], most: int) -> bool:
-    return len(values) > most or any(len(value) > _LONGEST_VALUE_SHOWN for value in values)

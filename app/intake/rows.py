@@ -8,18 +8,21 @@ from app.errors import InputError
 from app.intake import date_columns, identifiers
 from app.intake.date_columns import DateReader, Dates
 from app.intake.details import UNKNOWN_SITE, People, read_attributes, read_sites
+from app.intake.headers import looks_private
+from app.intake.interruptions import refuse_titles_of_other_infections, repeated_headers
 from app.intake.layout import Layout
 from app.intake.options import IntakeOptions
 from app.intake.rejections import Rejections, describe
 from app.intake.report import Question, question
-from app.intake.results import BLANK, UNRECOGNISED
+from app.intake.results import BLANK, NOT_DONE, UNRECOGNISED
 from app.intake.roles import RESULT_FIELDS, TEST_FIELDS, Role
 from app.intake.row_results import RowResults
 from app.intake.table import Column
 from app.stats.arrays import MISSING, Bools, Ints, group_codes
 from app.stats.figures import count_of
 from app.stats.infections import INFECTIONS
-from app.stats.records import Records
+from app.stats.periods import first_days, month_numbers
+from app.stats.records import Records, Result
 from app.stats.results import Notice
 
 _MOST_REJECTED = 1 / 5
@@ -30,39 +33,56 @@ class RowReader:
         self._layout, self._options = layout, remembered.then(options)
         self.notices: list[Notice] = []
         self.rejections = Rejections(layout.table)
-        self.rejections.add(
-            layout.table.overflowing,
-            None,
-            "The row has more cells than the header. Put quotation marks round any value that holds the separator.",
-        )
-        self._rows = ~_repeated_headers(layout) & ~self.rejections.rows
+        self._reject_slipped_rows()
+        self._rows = ~repeated_headers(layout) & ~self.rejections.rows
+        with_results = self._rows & np.any([column.filled for column in layout.columns(*RESULT_FIELDS)], axis=0)
 
         reader = DateReader(options, remembered, today, layout.table.from_1904)
-        self.dates = {column.header: reader.read(column, self._rows) for column in layout.columns("test_date")}
+        self.dates = {column.header: reader.read(column, with_results) for column in layout.columns("test_date")}
         self._dated: Bools = self._rows & np.any([each.problems == 0 for each in self.dates.values()], axis=0)
         if births := layout.column("birth_date"):
             self.dates[births.header] = reader.read(births, self._rows, births=True)
+        refuse_titles_of_other_infections(layout, self._dated)
 
-        self._person_column = layout.columns("person_id")[0]
-        self._keys = [identifiers.identifier_key(value) for value in self._person_column.values]
-        problems = np.array([identifiers.problem_with(key) for key in self._keys], np.int8)
-        self._person_problems = problems[self._person_column.codes]
+        self._person_column = person = layout.columns("person_id")[0]
+        self._keys = identifiers.identifier_keys(person.values)
+        problems, doubtful = identifiers.find_problems(self._keys, person.counts(self._dated))
+        self._person_problems = problems[person.codes]
         self.sound: Bools = self._dated & (self._person_problems == 0)
+        if doubtful.any():
+            self._notice(
+                "doubtful_identifiers",
+                "An identifier such as NA or 0 was taken as one person. If it means that the identifier is missing, "
+                "leave those cells blank.",
+            )
 
-        self.results = RowResults(layout, self._options)
-        self.results.read(self._rows, self._dated)
+        self.results = RowResults(layout, self._options, self._rows, self._dated)
         self._holds = self._find_tests()
+        if blank := int((self.sound & ~with_results).sum()):
+            self._notice("blank_results", f"Skipped because the result is blank: {count_of(blank, 'row')}.")
+
+    def _reject_slipped_rows(self) -> None:
+        layout, extra_cells = self._layout, self._layout.table.extra_cells
+        advice = "Put quotation marks round any value that holds the separator."
+        self.rejections.add(extra_cells > 0, None, f"The row has more cells than the header. {advice}")
+        # Some programs leave out trailing blanks. But if a cell is missing earlier, a name can land under "Site".
+        for column in (*layout.columns("site"), *layout.attributes().values()):
+            later = layout.table.columns[layout.table.columns.index(column) + 1 :]
+            if (extra_cells == 0).any() and any(looks_private(each.header) for each in later):
+                unheard_of = (column.counts(extra_cells == 0) == 0)[column.codes] & column.filled
+                self.rejections.add((extra_cells < 0) & unheard_of, column, "The row has fewer cells than the header.")
 
     def _find_tests(self) -> dict[str, Bools]:
         """For each infection, the rows that hold a test of it. Faulty ones are rejected on the way."""
-        below_the_table = np.arange(len(self._rows)) > np.flatnonzero(self._dated).max(initial=-1)
+        below_the_table = self._dated.any() & (np.arange(len(self._rows)) > np.flatnonzero(self._dated).max(initial=0))
         holds = {}
         for infection, found in self.results.findings.items():
-            footer = below_the_table & (found.result == UNRECOGNISED) & self._dated.any()
-            holds[infection] = rows = (found.result != BLANK) & ~footer
-            self.rejections.add_problems(rows, self._person_column, self._person_problems, identifiers.PROBLEMS)
             column = self._date_column(infection)
             problems = self.dates[column.header].problems
+            footer = below_the_table & ((found.result == UNRECOGNISED) | ~self._person_column.filled)
+            never_done = (found.result == NOT_DONE) & (problems > 0)
+            holds[infection] = rows = (found.result != BLANK) & ~footer & ~never_done
+            self.rejections.add_problems(rows, self._person_column, self._person_problems, identifiers.PROBLEMS)
             self.rejections.add_problems(rows, column, problems, date_columns.PROBLEMS, of_dates=True)
         for column in self._layout.columns(*TEST_FIELDS)[:1]:
             self.rejections.add(self.sound & self.results.without_infection(), column, "The test is not named.")
@@ -78,7 +98,7 @@ class RowReader:
             )
         return column
 
-    def questions(self) -> list[Question]:
+    def questions(self, *, replacing: bool) -> list[Question]:
         questions = [each for dates in self.dates.values() for each in dates.questions]
         questions += self.results.questions(self.sound)
         rejected, read = len(self.rejections), len(self._rows)
@@ -91,7 +111,8 @@ class RowReader:
                 else "Every result is blank, or belongs to a test that is not a diagnosis."
             )
             raise InputError(f"None of the file's {count_of(read, 'row')} holds a test that can be used. {cause}")
-        if rejected > _MOST_REJECTED * read and not self._options.accept_rejected:
+        # In a replacement, a rejected row also takes out the earlier copy of its test.
+        if rejected > (0 if replacing else _MOST_REJECTED * read) and not self._options.accept_rejected:
             message = (
                 f"{rejected:,} of {read:,} rows would be rejected, which could bias the rates. Most are like "
                 f"{describe(self.rejections.commonest())} Mend the file, or go on without them."
@@ -104,12 +125,12 @@ class RowReader:
         pseudonyms = identifiers.pseudonyms(self._keys, secret)
         codes = self._person_column.codes
         tests = np.any(list(self._holds.values()), axis=0)
-        describing = self._rows & ~tests & ~self._dated & ~self.rejections.rows & (self._person_problems == 0)
-        people = People(group_codes(*pseudonyms.T)[codes], tests, describing)
+        describing = self._rows & ~tests & ~self.rejections.rows & (self._person_problems == 0)
+        people = People(group_codes(*pseudonyms.T)[codes], tests, describing, self._dated)
         sites, without_site = read_sites(self._layout, people, self._options.default_site)
         attributes = read_attributes(self._layout, people)
         birth_days = self._birth_days(people)
-        self._note_omissions(without_site)
+        self._note_omissions(without_site, people)
 
         records: dict[str, Records] = {}
         source_rows: dict[str, Ints] = {}
@@ -121,7 +142,7 @@ class RowReader:
             records[infection] = Records(
                 person=pseudonyms[codes[rows]],
                 day=self.dates[self._date_column(infection).header].days[rows],
-                result=found.result[rows],
+                result=np.where(found.result[rows] == NOT_DONE, Result.NEITHER, found.result[rows]).astype(np.int8),
                 screening=found.screening[rows],
                 site=sites[rows],
                 birth_day=birth_days[rows],
@@ -145,7 +166,7 @@ class RowReader:
             )
         return days
 
-    def _note_omissions(self, without_site: int) -> None:
+    def _note_omissions(self, without_site: int, people: People) -> None:
         if without_site:
             self._notice(
                 "no_site",
@@ -157,23 +178,15 @@ class RowReader:
                 "other_tests",
                 f"Skipped as not a diagnostic test of a known infection: {count_of(self.results.other_tests, 'row')}.",
             )
-        no_result = self.sound & ~np.any([each.filled for each in self._layout.columns(*RESULT_FIELDS)], axis=0)
-        if blank := int(no_result.sum()):
-            self._notice("blank_results", f"Skipped because the result is blank: {count_of(blank, 'row')}.")
+        days = np.concatenate(
+            [self.dates[each.header].days[people.tests] for each in self._layout.columns("test_date")]
+        )
+        days = np.unique(days[days != MISSING])
+        if len(days) > 3 and np.array_equal(days, first_days(month_numbers(days))):
+            self._notice(
+                "months_only",
+                "Every test is dated the 1st of a month. If only months are known, rates by month are off.",
+            )
 
     def _notice(self, code: str, message: str) -> None:
         self.notices.append(Notice(code=code, message=message))
-
-
-def _repeated_headers(layout: Layout) -> Bools:
-    """Joined exports repeat the header. If its columns have moved, what follows would be misread."""
-    columns = layout.table.columns
-    headers = [column.header for column in columns]
-    repeats: Bools = sum((column.rows_with(headers) for column in columns), np.zeros(len(layout.table), np.int16)) >= 3
-    moved = [column.rows_with(set(headers) - {column.header}) for column in columns if column.header in layout.roles]
-    if (faulty := repeats & np.any(moved, axis=0)).any():
-        raise InputError(
-            f"Line {layout.table.lines[faulty][0]} is a second header, with the columns in another order. "
-            "Send each table as a file of its own."
-        )
-    return repeats

@@ -5,15 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from app.intake.assays import read_assays
 from app.intake.date_columns import ORDER_NAMES, Dates
 from app.intake.headers import looks_private
 from app.intake.identifiers import shape_of
 from app.intake.layout import Layout
 from app.intake.report import ColumnSummary, ValueCount
-from app.intake.results import MEANINGS, UNRECOGNISED
+from app.intake.results import is_known_result
 from app.intake.roles import USUAL_ATTRIBUTES
-from app.intake.row_results import MOST_UNKNOWN_VALUES
 from app.intake.table import Column
+from app.intake.unknown_words import UnknownWords
 from app.stats.arrays import MISSING, Bools, Ints
 from app.stats.periods import calendar_date
 
@@ -38,7 +39,7 @@ def summarise_columns(
             header=column.header,
             role=str(role),
             filled=int(counts.sum()),
-            distinct=int(np.count_nonzero(counts)),
+            distinct=column.distinct,
             private=looks_private(column.header),
         )
         if sound is not None and not summary.private:
@@ -46,7 +47,7 @@ def summarise_columns(
             if dates and column.header in dates:
                 summary.note = _date_range(dates[column.header], sound, years_only=role.field == "birth_date")
             elif meanings and column.header in meanings:
-                summary.values = _with_meanings(column, shown, meanings[column.header])
+                summary.values = _with_meanings(layout, column, shown, meanings[column.header])
             elif labels_checked and role.field in ("site", "attribute", *USUAL_ATTRIBUTES):
                 summary.values = [_value(column, code, shown) for code in _commonest(shown)[:_VALUES_SHOWN]]
         if not summary.values and not summary.note:
@@ -63,12 +64,19 @@ def _value(column: Column, code: np.integer, counts: Ints, meaning: str | None =
     return ValueCount(value=column.value(code), rows=int(counts[code]), meaning=meaning)
 
 
-def _with_meanings(column: Column, counts: Ints, meanings: list[str | None]) -> list[ValueCount]:
-    codes = _commonest(counts)
-    unknown = {code for code in codes if meanings[code] == MEANINGS[UNRECOGNISED]}
-    hide = len(unknown) > MOST_UNKNOWN_VALUES or any(len(column.value(code)) > 30 for code in unknown)
-    shown = [code for code in codes if not (hide and code in unknown)][:_RESULTS_SHOWN]
-    return [_value(column, code, counts, meanings[code]) for code in shown]
+def _with_meanings(layout: Layout, column: Column, counts: Ints, meanings: list[str | None]) -> list[ValueCount]:
+    unknown = UnknownWords(layout)
+    codes = _commonest(counts)[:_RESULTS_SHOWN]
+    return [
+        _value(column, code, counts, meanings[code])
+        for code in codes
+        if _is_known(column.value(code)) or (len(codes) < _RESULTS_SHOWN and unknown.can_quote(column, code))
+    ]
+
+
+def _is_known(value: str) -> bool:
+    """Without any answer from the user, who may have given a meaning to a value that cannot be quoted."""
+    return is_known_result(value) or read_assays([value]) != [None]
 
 
 def _shapes(column: Column, counts: Ints) -> list[ValueCount]:

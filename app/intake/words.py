@@ -7,33 +7,36 @@ from functools import lru_cache
 _WORDS_BY_CONCEPT = {
     "": "of the on at in and for de du des d la le l et da do dos e del el y",
     "who": "patient paciente client cliente person personne persona pessoa participant participante subject "
-    "sujet sujeto individual usuario utente usager study pt",
-    "id": "id identifier identifiant identificador identificacao identificacion identification number num "
+    "sujet sujeto individual usuario utente usager pt",
+    "study": "study etude estudo estudio reporting openmrs mfl",
+    "id": "pk id identifier identifiant identificador identificacao identificacion identification number num "
     "numero no nr nro n uuid uid ref key clave",
     "code": "code codigo cod",
     "unique": "unique unico unica anonymous anonymised anonymized hashed medical",
-    "person_id": "pid ptid mrn uic upn upi iintid usubjid subjid patid prontuario expediente dossier",
+    "person_id": "pid nupi ptid mrn uic upn upi iintid usubjid subjid patid prontuario expediente dossier",
     "record": "record registro",
     "date": "date data fecha datetime dt timestamp",
     "time": "time heure hora",
     "year": "year annee ano anio",
     "birth": "birth born dob yob birthday naissance nascimento nasc nacimiento ddn",
     "test": "test tests testing tested teste testagem prueba depistage exame examen analyse lab serology "
-    "serologie sorologia serologia hts assay",
-    "kit": "rapid rapide rapido rapida rdt antibody antibodies ab ag antigen anti anticorps anticorpos "
+    "serologie sorologia serologia serologique serologico sorologico hts assay",
+    "kit": "kit rapid rapide rapido rapida rdt antibody antibodies ab ag antigen anti anticorps anticorpos "
     "anticuerpos elisa eia ia combo determine unigold naat igg p",
     "visit": "visit visite visita consulta consultation encounter event obs observation sample specimen "
     "collection collected prelevement coleta colheita muestra toma service effective attendance atendimento "
-    "performed",
+    "performed seen done realizacion realizacao realisation atencion occurred",
     "result": "result results resultat resultats resultado resultados res serostatus interpretation",
     "value": "value valeur valor coded status statut estado outcome",
-    "final": "final finale definitif definitivo",
+    "final": "conclusion conclusao conclusivo overall final finale definitif definitivo",
     "confirmatory": "confirmatory confirmation confirmed confirm confirmatorio confirmatoria confirmacao "
     "confirmacion western blot wb geenius",
     "screening": "screening screen triagem tamizaje cribado rastreio preliminary",
     "initial": "initial inicial",
-    "site": "site clinic facility centre center centro location hospital unidade unidad establecimiento "
-    "estabelecimento clinica clinique structure etablissement sitio local lieu formation unit",
+    "site": "site clinic facility centre center centro hospital fosa unidade unidad establecimiento "
+    "estabelecimento clinica clinique etablissement sitio",
+    "place": "location local lieu structure formation",
+    "unit": "unit",
     "health": "health sante saude salud sanitaire sanitaria organisation organization org",
     "name": "name names nom nome nombre nombres",
     "type": "type tipo",
@@ -51,6 +54,10 @@ _WORDS_BY_CONCEPT = {
     "apellidos phone telephone tel telefone telefono mobile cell celular portable whatsapp contact contacto "
     "email mail courriel correo address adresse endereco morada direccion domicilio street passport ssn cpf "
     "dni nin",
+    # Results of something else, or of someone else.
+    "unrelated": "partner partenaire parceiro pareja spouse mother mere mae madre child infant previous prior last "
+    "self precedent anterior previo pregnancy grossesse gravidez embarazo hcg malaria paludisme tb tuberculosis "
+    "covid",
     "hiv": "hiv vih",
     "syphilis": "syphilis sifilis rpr vdrl tpha tppa",
     "chlamydia": "chlamydia chlamydiae clamidia trachomatis",
@@ -62,11 +69,15 @@ _WORDS_BY_CONCEPT = {
 }
 _CONCEPTS = {word: concept for concept, words in _WORDS_BY_CONCEPT.items() for word in words.split()}
 _PHRASES = [
-    (re.compile(r"\bhep(?:atitis|atite)? ?([bc])\b"), r"hep\1"),
+    (re.compile(r"\bhep(?:atitis|atite)?(?: virale?)? ?([bc])\b"), r"hep\1"),
     (re.compile(r"\bhbs ag\b"), "hbsag"),
     (re.compile(r"\bpr ep\b"), "prep"),
     (re.compile(r"\b(?:i int id|tracked entity(?: instance)?)\b"), "pid"),
     (re.compile(r"\b(?:redcap )?data access group\b"), "site"),
+    (re.compile(r"\b(?:(?:test|teste|prueba) 1(?! \d)|first test)\b"), "test screening"),
+    (re.compile(r"\b(?:(?:test|teste|prueba) [23]|(?:second|third) test)\b"), "test confirmatory"),
+    (re.compile(r"\b(?:occurred at|tested on)\b"), "test date"),
+    (re.compile(r"\b(?:next of kin|guardian|caregiver)\b"), "contact"),
     (re.compile(r"\bd o b\b"), "dob"),
 ]
 INFECTION_CONCEPTS = frozenset({"hiv", "syphilis", "chlamydia", "gonorrhoea", "hepatitis-b", "hepatitis-c"})

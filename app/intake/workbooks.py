@@ -15,8 +15,10 @@ from typing import IO, BinaryIO
 
 from app.errors import InputError, TooLargeError
 from app.intake import limits
+from app.intake.header_rows import header_score
 from app.intake.report import Question, question
-from app.intake.table import Row, Table, build_table, header_score
+from app.intake.results import is_result_word
+from app.intake.table import Row, Table, build_table
 from app.intake.workbook_process import PASSWORD_PROTECTED
 
 _SAVE_AS_CSV = "Save the sheet as CSV, which can be far larger."
@@ -125,5 +127,5 @@ def _choose(sheets: list[_Sheet]) -> Table | Question:
 
 def _might_hold_tests(table: Table) -> bool:
     headers = [column.header for column in table.columns]
-    unnamed = all(header.startswith("Column ") for header in headers)
-    return len(headers) >= 3 and (header_score(headers) >= 2 or unnamed)
+    has_results = any(column.share_of(is_result_word) > 0.5 for column in table.columns)
+    return len(headers) >= 3 and (header_score(headers) >= 2 or has_results)

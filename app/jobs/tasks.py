@@ -25,8 +25,7 @@ def create_queue(installation: Installation) -> App:
     @app.task(name=queue.IMPORT_UPLOAD, retry=when_database_is_away, pass_context=True)
     def run_import(context: JobContext, upload_id: int) -> None:
         if context.job.attempts >= MOST_ATTEMPTS:
-            message = "The worker stopped each time that it tried this file. It may have run out of memory."
-            give_up_on(installation, upload_id, f"{message} Send it in smaller parts.")
+            give_up_on(installation, upload_id)
         else:
             import_upload(installation, upload_id)
 

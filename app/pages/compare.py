@@ -10,7 +10,7 @@ from app.pages.other_charts import ratio_chart
 from app.pages.rendering import address, go_to, page_router, query_of
 from app.services.access import Permission
 from app.stats import analyses
-from app.stats.labels import UNKNOWN
+from app.stats.labels import UNKNOWN, label_key
 from app.stats.options import AnalysisOptions, CohortOptions
 from app.stats.results import CountedSource
 from app.stats.view_options import GroupComparisonOptions, SpanComparisonOptions
@@ -29,7 +29,7 @@ def groups(visit: Allowed) -> Response:
         (each for each in (*_LIKELY_COMPARISONS, *dimensions) if each in dimensions), ""
     )
     values = dimensions.get(name, [])
-    if values and not {query.get("group"), query.get("reference")} & set(values):
+    if values and not {label_key(query.get(side, "")) for side in ("group", "reference")} & set(map(label_key, values)):
         reference, group = sorted(values, key=lambda value: value == UNKNOWN)[:2]
         chosen = {"compare": name, "group": group, "reference": reference, "period": query.get("period") or "year"}
         return go_to(address(visit.request.url.path, query_of(visit.request), chosen))

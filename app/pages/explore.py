@@ -36,7 +36,7 @@ def explore(visit: Allowed) -> Response:
         filters = "; ".join(f"{name} {' or '.join(values)}" for name, values in options.filters().items())
         title += "".join([f" by {' and '.join(options.by)}" * bool(options.by), f" ({filters})" * bool(filters)])
         title = title.replace("age_band", "age band")
-        if query.get("overlay"):
+        if query.get("overlay") == "true":
             if options.by or options.standardise:
                 raise InputError("Methods are overlaid for one crude series. Clear the breakdown and the standard.")
             asked = options.as_options(SeriesOptions)
@@ -46,7 +46,7 @@ def explore(visit: Allowed) -> Response:
             incidence = page.get(analyses.INCIDENCE, options)
             paged = Paged.of(series_by_group(incidence.estimates if incidence else [], "Selection"), visit.request)
             series, downloads = list(paged.items), page.downloads(analyses.INCIDENCE, options)
-        chart = rate_chart(title, series, downloads, log=bool(query.get("log")))
+        chart = rate_chart(title, series, downloads, log=query.get("log") == "true")
     return page.render("explore.html", chart=chart, paged=paged, dimensions=dimensions, defaults=AnalysisOptions())
 
 

@@ -42,7 +42,9 @@ def target_line(result: Report | None) -> dict[str, object] | None:
 def _trend_chart(page: Dashboard, options: SummaryOptions, summary: Report | None) -> Chart | None:
     asked = options.as_options(AnalysisOptions)
     incidence = page.get(analyses.INCIDENCE, asked)
-    series = series_by_group(incidence.estimates if incidence else [])
+    series = series_by_group(
+        incidence.estimates if incidence else [], "Selection" if options.filters() else "Whole network"
+    )
     title = (
         f"{INFECTIONS[options.infection].title} incidence{'' if options.period == 'all' else f' by {options.period}'}"
     )

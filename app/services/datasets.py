@@ -54,7 +54,11 @@ def change_dataset(installation: Installation, *, actor: Actor, dataset: Dataset
         changed = changes.model_dump(mode="json", exclude_unset=True)
         audit.record(session, actor.name, "dataset_changed", dataset, **changed)
         dataset.name = changed.pop("name", None) or dataset.name
+        before = DatasetSettings.of(dataset)
         dataset.settings = dataset.settings | changed
+        if DatasetSettings.of(dataset).suppress_below > before.suppress_below:
+            # Pages would otherwise show the less protected tables until new ones are ready.
+            results.delete_results(session, dataset.id)
         raise_version(session, dataset)
         return dataset
 

@@ -51,19 +51,23 @@ def import_upload(installation: Installation, upload_id: int) -> None:
     except UNAVAILABLE:
         raise
     except SerotrendError as refusal:
-        fail_upload(installation, upload, str(refusal), answers_to_blame=upload.round > 0)
+        _fail(installation, upload, str(refusal), answers_to_blame=upload.round > 0)
     except Exception as fault:
-        fail_upload(installation, upload, log_fault(fault, "importing the file"))
+        _fail(installation, upload, log_fault(fault, "importing the file"))
 
 
-def give_up_on(installation: Installation, upload_id: int, message: str) -> None:
+def give_up_on(installation: Installation, upload_id: int) -> None:
+    message = (
+        "The import stopped each time that it was tried. The worker may have run out of memory, or lost its "
+        "database. Send the file again, in smaller parts if it is large."
+    )
     with installation.database.transaction() as session:
         upload = session.get(Upload, upload_id)
     if upload:
-        fail_upload(installation, upload, message)
+        _fail(installation, upload, message)
 
 
-def fail_upload(installation: Installation, upload: Upload, message: str, *, answers_to_blame: bool = False) -> None:
+def _fail(installation: Installation, upload: Upload, message: str, *, answers_to_blame: bool = False) -> None:
     with installation.database.transaction() as session:
         if not (current := _still_wanted(session, upload)):
             return
@@ -94,7 +98,14 @@ def _read(installation: Installation, dataset: Dataset, upload: Upload) -> Readi
 
     with waiting_files.open_file(installation.database, upload, installation.keys.for_files) as file:
         secret = installation.keys.for_people(dataset.salt)
-        return read_tests(file, IntakeOptions(**upload.options), secret=secret, today=date.today(), recall=recall)
+        return read_tests(
+            file,
+            IntakeOptions(**upload.options),
+            secret=secret,
+            today=date.today(),
+            replacing=upload.mode == "replace",
+            recall=recall,
+        )
 
 
 def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Reading) -> None:
@@ -148,6 +159,12 @@ def _compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, r
     extent = Extent(set(spellings), first, last, scope.sender_key)
     held = {name: load_tests(session, live, sites, name, extent) for name in tests}
     replacing = upload.mode == "replace"
+    if not replacing and (differing := sum(tests[name].disagreeing_with(held[name]) for name in tests)):
+        message = (
+            f"Repeated tests whose birth date or attributes differ from those already held: {differing:,}. The value "
+            "that sorts first counts. To correct them, withdraw this file and send it as a replacement."
+        )
+        reading.report.warnings.append(Notice(code="repeats_differ", message=message))
     return {
         "rows": replace(reading, tests=tests).count_rows(held).model_dump(),
         "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else 0,

@@ -20,6 +20,7 @@ from app.stats.options import AnalysisOptions, CohortOptions, Options
 from app.stats.results import Incidence
 from app.stats.view_options import StandardOptions, SummaryOptions
 from app.store import queue
+from app.store.datasets import keep_dataset
 from app.store.results import find_result, want_result
 from app.store.tables import Dataset
 from app.store.uploads import live_uploads
@@ -84,6 +85,7 @@ class Results:
             with self.installation.database.transaction() as session:
                 stored = find_result(session, self.dataset.id, key)
                 if stored is None or max(stored.version, stored.wanted_version) < version:
+                    keep_dataset(session, self.dataset.id)
                     want_result(session, self.dataset, key, request)
                     queue.enqueue(session, queue.COMPUTE_RESULTS, dataset_id=self.dataset.id)
             if stored and stored.version >= version:

@@ -40,8 +40,7 @@ def list_sites(installation: Installation, dataset: Dataset) -> list[SiteView]:
     """Those that hold tests."""
     with installation.database.transaction(snapshot=True) as session:
         directory = SiteDirectory.of(session, dataset.id)
-        used = {each for upload in live_uploads(session, dataset.id) for each in upload.site_ids}
-    standing = {directory.standing_for(directory.by_id[each]) for each in used}
+        standing = _holding_tests(directory)
     views = {
         site.name: SiteView(id=site.id, name=site.name, region=site.region, also_known_as=[], similar_to=[])
         for site in sorted(standing, key=lambda site: site.name.casefold())
@@ -71,8 +70,13 @@ def change_sites(
             if "region" in given:
                 directory.standing_for(site).region = change.region
             if change.name:
-                _rename(directory, directory.standing_for(site), change.name)
+                _rename(directory, directory.standing_for(site), change.name, _holding_tests(directory))
         raise_version(session, dataset)
+
+
+def _holding_tests(directory: SiteDirectory) -> set[Site]:
+    live = live_uploads(directory.session, directory.dataset_id)
+    return {directory.standing_for(directory.by_id[each]) for upload in live for each in upload.site_ids}
 
 
 def _site(directory: SiteDirectory, site_id: int) -> Site:
@@ -91,8 +95,8 @@ def _merge(directory: SiteDirectory, site: Site, target: Site) -> None:
             each.merged_into = target.id
 
 
-def _rename(directory: SiteDirectory, site: Site, name: str) -> None:
-    if (other := directory.named(name)) and directory.standing_for(other) is not site:
+def _rename(directory: SiteDirectory, site: Site, name: str, holding_tests: set[Site]) -> None:
+    if (other := directory.named(name)) and directory.standing_for(other) in holding_tests - {site}:
         raise ConflictError(f"'{name}' is already a site. If they are the same, merge them.")
     (renamed_id,) = directory.ids_for([name])
     renamed = directory.by_id[renamed_id]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import BinaryIO, Literal
 
 from pydantic import Field
+from sqlalchemy import func
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, ForbiddenError
@@ -12,11 +13,12 @@ from app.exports.uploads import rejections_csv
 from app.intake.options import IntakeOptions
 from app.intake.report import IntakeReport, Question, question
 from app.services import audit
-from app.services.access import Actor, Permission
+from app.services.access import Actor, Permission, Scope
 from app.services.installation import Installation
 from app.services.results import raise_version
 from app.store import queue, uploads, waiting_files
-from app.store.datasets import lock_dataset
+from app.store.datasets import keep_dataset, lock_dataset
+from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, Upload
 
 
@@ -42,12 +44,26 @@ def send_file(
     options: UploadOptions,
 ) -> Upload:
     scope = actor.scope_in(dataset)
-    if options.mode == "replace" and scope.sender_key:
-        raise ForbiddenError("Only an administrator, or an uploader with sites of their own, can replace tests.")
+    _refuse_replacing(options.mode, scope)
     if len(scope.sites) == 1 and not options.default_site:
         options = options.model_copy(update={"default_site": scope.sites[0]})
     with installation.database.transaction() as session:
+        keep_dataset(session, dataset.id)
         return add_upload(session, installation, actor, dataset, filename, file, options)
+
+
+def _refuse_replacing(mode: str, scope: Scope) -> None:
+    if mode == "replace" and scope.sender_key:
+        raise ForbiddenError("Only an administrator, or an uploader with sites of their own, can replace tests.")
+
+
+def _refuse_if_no_longer_theirs(session: Session, actor: Actor, dataset: Dataset, upload: Upload) -> None:
+    """An uploader's sites may have changed since they sent it."""
+    scope = actor.scope_in(dataset)
+    if upload.imported_version is not None:
+        _refuse_replacing(upload.mode, scope)
+        if scope.extent(SiteDirectory.of(session, dataset.id)).sites_of(upload) != upload.site_ids:
+            raise ForbiddenError("This upload holds sites that are no longer yours. Ask an administrator.")
 
 
 def add_upload(
@@ -99,7 +115,11 @@ def answer_questions(installation: Installation, *, actor: Actor, upload: Upload
         upload.options = IntakeOptions(**upload.options).then(_intake_part(answers)).model_dump(exclude_defaults=True)
         upload.review &= not answers.confirm
         upload.status, upload.error, upload.round = "queued", None, upload.round + 1
-        dataset = session.get(Dataset, upload.dataset_id)
+        upload.queued_at = func.now()
+        dataset = session.get_one(Dataset, upload.dataset_id)
+        if actor.key == upload.sender_key:
+            _refuse_replacing(upload.mode, scope := actor.scope_in(dataset))
+            upload.scope = scope.model_dump()
         audit.record(session, actor.name, "upload_answered", dataset, upload=upload.id, confirm=answers.confirm)
         queue.enqueue(session, queue.IMPORT_UPLOAD, upload_id=upload.id)
         return upload
@@ -111,7 +131,8 @@ def withdraw(installation: Installation, *, actor: Actor, upload: Upload) -> Upl
         dataset = lock_dataset(session, upload.dataset_id)
         upload = uploads.lock_upload(session, upload.id)
         if upload.status not in ("withdrawn", "failed"):
-            upload.status, upload.stage = "withdrawn", None
+            _refuse_if_no_longer_theirs(session, actor, dataset, upload)
+            upload.status, upload.stage, upload.withdrawn_by = "withdrawn", None, actor.key
             waiting_files.delete_file(session, upload)
             audit.record(session, actor.name, "upload_withdrawn", dataset, upload=upload.id)
             if upload.imported_version is not None:
@@ -127,6 +148,9 @@ def restore(installation: Installation, *, actor: Actor, upload: Upload) -> Uplo
         if upload.imported_version is None:
             raise ConflictError("This upload was never imported, so there is nothing to bring back. Send it again.")
         if upload.status == "withdrawn":
+            _refuse_if_no_longer_theirs(session, actor, dataset, upload)
+            if upload.withdrawn_by != actor.key and not actor.may(Permission.MANAGE_DATASET, dataset):
+                raise ForbiddenError("An administrator withdrew this upload, so only one can bring it back.")
             upload.status = "done"
             audit.record(session, actor.name, "upload_restored", dataset, upload=upload.id)
             raise_version(session, dataset)

@@ -16,6 +16,9 @@ from app.stats.records import Records, Result
 from app.stats.results import Flow
 from app.stats.return_gaps import FoundShare, found_share
 
+_ISOLATED_SHARE = 0.005
+_ISOLATED_AFTER_DAYS = 180
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -32,11 +35,18 @@ class Cohort:
     site_ends: Ints  # The day on which each site's data end
     test_days: tuple[int, int] | None  # The first and the last
     flow: Flow
+    isolated_tests: int  # A few dated far before or after all the rest
     conflicting_identifiers: int
+
+    @property
+    def data_end(self) -> int:
+        return int(self.site_ends.max())
 
     @cached_property
     def found_share(self) -> FoundShare:
-        return found_share(self.opened, self.closed, self.is_case, int(self.site_ends.max()))
+        end = max(self.data_end, int(self.closed.min()))
+        usual = self.closed <= end
+        return found_share(self.opened[usual], self.closed[usual], self.is_case[usual], end)
 
     @cached_property
     def case_ranks(self) -> Ints:
@@ -66,6 +76,8 @@ def build_cohort(received: Records, options: CohortOptions) -> Cohort:
     opening, closing, opened = opening[short_enough], closing[short_enough], opened[short_enough]
     owner = opening if options.attribution == "opening" else closing
 
+    usual_days = _usual_days(records.day)
+    isolated = int(((records.day < usual_days[0]) | (records.day > usual_days[1])).sum())
     people, followed = count_distinct(episodes.person), count_distinct(episodes.person[opening])
     prevalent, seen_once = _never_followed(episodes, counted, episodes.person[opening])
     flow = Flow(
@@ -98,12 +110,29 @@ def build_cohort(received: Records, options: CohortOptions) -> Cohort:
         birth_day=episodes.birth_day[owner],
         attributes={name: labels[owner] for name, labels in episodes.attributes.items()},
         site_ends=(
-            np.full(len(records.site.names), day_number(options.as_of)) if options.as_of else last_test_days(records)
+            np.full(len(records.site.names), day_number(options.as_of))
+            if options.as_of
+            else last_test_days(records[records.day <= usual_days[1]] if isolated else records)
         ),
         test_days=(int(records.day.min()), int(records.day.max())) if len(records) else None,
         flow=flow,
+        isolated_tests=isolated,
         conflicting_identifiers=0 if options.identifiers == "site" else conflicting_identifiers(records),
     )
+
+
+def _usual_days(days: Ints) -> tuple[int, int]:
+    """The first and last day, apart from a handful of tests long before or after. One mistyped year must not
+    make it seem that the data go on."""
+    if not len(days):
+        return 0, 0
+    counts = np.bincount(days - days.min())
+    tested = np.flatnonzero(counts)
+    so_far, handful = np.cumsum(counts[tested])[:-1], _ISOLATED_SHARE * len(days)
+    long_gap = np.diff(tested) > _ISOLATED_AFTER_DAYS
+    first = tested[1:][long_gap & (so_far <= handful)].max(initial=0)
+    last = tested[:-1][long_gap & (len(days) - so_far <= handful)].min(initial=tested[-1])
+    return int(days.min() + first), int(days.min() + last)
 
 
 def last_test_days(records: Records) -> Ints:

@@ -1,7 +1,7 @@
 """The share of each cell's cases that has been found so far."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from app.stats.arrays import MISSING, Floats
 from app.stats.cohort import Cohort
@@ -26,7 +26,8 @@ def completeness(cohort: Cohort, segments: Segments, grid: Grid) -> Floats:
 
     first_entries = np.full(len(cohort.site_ends), MISSING, cohort.opened.dtype)
     np.minimum.at(first_entries, cohort.site.codes, cohort.opened)
-    reporting = (first_entries[:, None] < stops) & (starts <= ends + _CLOSED_AFTER_DAYS)
+    closed = ends < cohort.data_end - _CLOSED_AFTER_DAYS
+    reporting = (first_entries[:, None] < stops) & ~(closed & (ends < stops))
     weights = _recent_person_time(cohort, segments, grid)
     # A group whose sites had all closed, or not yet opened, is judged by those sites anyway.
     counted = np.where(reporting, 1, _WEIGHT_OF_OLD_TIME**2)
@@ -35,10 +36,15 @@ def completeness(cohort: Cohort, segments: Segments, grid: Grid) -> Floats:
     return np.clip(shares.ravel(), 0, 1)
 
 
-def _recent_person_time(cohort: Cohort, segments: Segments, grid: Grid) -> coo_array:
+def _recent_person_time(cohort: Cohort, segments: Segments, grid: Grid) -> "csr_array[np.float64, tuple[int, int]]":
     """By group and site, in the year before the site's own end, so that a late reporter keeps its weight."""
     site = cohort.site.codes[segments.interval]
     last_day = np.minimum(cohort.site_ends, grid.periods.edges[-1])[site]
     recent = np.maximum(segments.end - np.maximum(segments.start, last_day - _RECENT_DAYS), 0)
-    weights = recent + _WEIGHT_OF_OLD_TIME * (segments.end - segments.start + 1)
-    return coo_array((weights, (segments.group, site)), shape=(grid.groups, len(cohort.site_ends)))
+    # Whole days add up exactly, in any order.
+    recent_days, all_days = (
+        csr_array((days.astype(float), (segments.group, site)), shape=(grid.groups, len(cohort.site_ends)))
+        for days in (recent, segments.end - segments.start + 1)
+    )
+    weights: csr_array[np.float64, tuple[int, int]] = recent_days + _WEIGHT_OF_OLD_TIME * all_days
+    return weights

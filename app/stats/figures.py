@@ -26,7 +26,7 @@ def flags_of(row: Estimate) -> list[str]:
     if row.suppressed:
         return ["suppressed"]
     if row.rate is None:
-        return ["no time at risk"]
+        return ["empty age band" if row.person_years else "no time at risk"]
     return [name for name, raised in (("provisional", row.provisional), ("unstable", row.unstable)) if raised]
 
 

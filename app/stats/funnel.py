@@ -1,19 +1,24 @@
 """How far each site's rate could stray from the network's by chance alone."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.special import gdtrib
 
 from app.stats.arrays import Floats
+from app.stats.bounds import per_100
 from app.stats.figures import count_of, rate
 from app.stats.incidence import estimate_incidence
 from app.stats.options import AnalysisOptions
+from app.stats.rates import tabulate
+from app.stats.results import Notice
 from app.stats.study import Study
 from app.stats.view_options import FunnelOptions
 from app.stats.view_results import Funnel, FunnelLimits, FunnelSite
 
 _POINTS_ON_CURVE = 80
+_LARGEST_SHIFT = 0.2
 
 
 def funnel_limits(person_years: Floats, network_rate: float) -> list[dict[str, Any]]:
@@ -44,9 +49,27 @@ def compare_sites(study: Study, options: FunnelOptions) -> Funnel:
         sites=sites,
         curve=curve,
         sentence=_sentence(sites, network_rate),
-        warnings=incidence.warnings,
+        warnings=[*incidence.warnings, *_different_times(study, options)],
         provenance=study.provenance(options),
     )
+
+
+def _different_times(study: Study, options: FunnelOptions) -> Iterator[Notice]:
+    """While incidence changes, a site that opened late or closed early differs for that reason alone."""
+    rates = tabulate(study, options.as_options(AnalysisOptions, by=["site"], period="year"))
+    if rates is None or not rates.tally.cases.any():
+        return
+    cases, years = rates.by_group(rates.tally.cases), rates.by_group(rates.person_years)
+    expected = years @ np.nan_to_num(per_100(cases.sum(axis=0), years.sum(axis=0)))
+    usual = years.sum(axis=1) * 100 * cases.sum() / years.sum()
+    shifted = np.flatnonzero(np.abs(expected - usual) > _LARGEST_SHIFT * usual)
+    if len(shifted):
+        names = ", ".join(rates.groups[site]["site"] for site in shifted[:8]) + ", and others" * (len(shifted) > 8)
+        yield Notice(
+            code="different_times",
+            message=f"Some sites were mostly open in years when the network's rate was higher or lower: {names}. "
+            "That alone can put them outside the funnel. Set a date range that all sites share.",
+        )
 
 
 def _position(site_rate: float, limits: dict[str, float]) -> str:

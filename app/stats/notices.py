@@ -7,11 +7,13 @@ from scipy.special import bdtrc
 
 from app.stats.arrays import MISSING
 from app.stats.cohort import Cohort
-from app.stats.figures import count_of
+from app.stats.figures import count_of, long_date
 from app.stats.infections import INFECTIONS
 from app.stats.options import AnalysisOptions, CohortOptions
-from app.stats.periods import DAYS_A_YEAR, MONTHS_IN
+from app.stats.periods import DAYS_A_YEAR, MONTHS_IN, calendar_date, day_number
 from app.stats.results import Notice
+
+_LONG_SILENCE_DAYS = 90
 
 
 def cohort_notices(cohort: Cohort, options: CohortOptions) -> Iterator[Notice]:
@@ -29,6 +31,19 @@ def cohort_notices(cohort: Cohort, options: CohortOptions) -> Iterator[Notice]:
         yield Notice(
             code="no_cases",
             message="Nobody went from negative to positive. Rates are 0; the upper bounds show what is still possible.",
+        )
+    if cohort.isolated_tests and cohort.test_days:
+        first, last = (long_date(calendar_date(day)) for day in cohort.test_days)
+        yield Notice(
+            code="isolated_dates",
+            message=f"{count_of(cohort.isolated_tests, 'test is', 'tests are')} dated long before or after all the "
+            f"rest, so that the data run from {first} to {last}. Look for a mistyped year.",
+        )
+    if options.as_of and cohort.test_days and day_number(options.as_of) > cohort.test_days[1] + _LONG_SILENCE_DAYS:
+        yield Notice(
+            code="as_of_after_data",
+            message="The last test is long before the as_of date. Recent periods are judged as if every test up to "
+            "that date had been sent.",
         )
     if flow.unconfirmed_positives:
         treatment = "counted as positive" if options.unconfirmed == "count" else "left out"

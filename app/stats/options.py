@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from app.errors import validated
 from app.stats.infections import INFECTIONS, InfectionName, Reinfection
 
 Method = Literal["poisson-binomial", "random-point", "midpoint", "endpoint"]
@@ -91,7 +92,7 @@ class CohortOptions(BaseModel):
 
     def as_options(self, model: type[Options], **changes: Any) -> Options:
         """The options that the other model shares with this one."""
-        return model(**self.model_dump(include=set(model.model_fields), by_alias=False) | changes)
+        return validated(model, self.model_dump(include=set(model.model_fields), by_alias=False) | changes)
 
 
 class SelectionOptions(CohortOptions):

@@ -52,7 +52,10 @@ def protected_summary(study: Study, options: StandardOptions) -> StandardSummary
     """The network's summary, from protected figures."""
     network = protected_table(study, options.model_copy(update={"by": [], "period": "year"}))
     summary_options = options.as_options(SummaryOptions, by=[], period="year")
-    if trend := trends(study, summary_options).get(()):
+    trend = trends(study, summary_options).get(())
+    if trend and not any(row.cases and row.period_end >= trend.first_day for row in network.estimates):
+        trend = None  # It would rest on hidden counts alone.
+    if trend:
         rounded = {"lower": math.floor(trend.lower), "upper": math.ceil(trend.upper)}
         trend = trend.model_copy(update=rounded | {"percent_change": round(trend.percent_change)})
 

@@ -26,7 +26,11 @@ _TESTS_MISSED = 10
 def assess_quality(study: Study, options: CohortOptions) -> Quality:
     """The flow from tests to cases, and tests by site and month."""
     records = study.records[study.records.day <= day_number(options.as_of)] if options.as_of else study.records
-    months, sites = _activity(records[first_appearances(records.test_codes())]) if len(records) else ([], [])
+    months, sites = (
+        _activity(records[first_appearances(records.test_codes())], study.cohort(options).data_end)
+        if len(records)
+        else ([], [])
+    )
     notices = study.notices(options)
     if stopped := sum(site.stopped for site in sites):
         notices.append(
@@ -45,9 +49,8 @@ def assess_quality(study: Study, options: CohortOptions) -> Quality:
     )
 
 
-def _activity(records: Records) -> tuple[list[str], list[SiteActivity]]:
-    network_end = int(records.day.max())
-    months = periods_covering(int(records.day.min()), network_end, "month")
+def _activity(records: Records, network_end: int) -> tuple[list[str], list[SiteActivity]]:
+    months = periods_covering(int(records.day.min()), int(records.day.max()), "month")
     grid = Grid(months, len(records.site.names))
     counts = grid.total(grid.cell_at(records.day, records.site.codes)).reshape(grid.groups, -1).astype(int)
     without_result, without_birth_date = (

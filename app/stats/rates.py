@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.errors import InputError
 from app.stats.arrays import Floats
 from app.stats.cohort import Cohort
@@ -61,6 +63,8 @@ def tabulate(study: Study, options: AnalysisOptions) -> Rates | None:
 
 
 def _cases(cohort: Cohort, segments: Segments) -> Cases:
+    # In a fixed order, so that not even rounding depends on the order of rows.
+    segments = segments[np.lexsort([segments.start, cohort.case_ranks[segments.interval]])]
     interval = segments.interval
     return Cases(
         segments, cohort.opened[interval], cohort.closed[interval], cohort.case_ranks[interval], cohort.flow.cases

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from app.stats.arrays import Bools, Ints, first_appearances, group_codes
+from app.stats.arrays import MISSING, Bools, Ints, first_appearances, group_codes
 from app.stats.labels import Labels
 
 
@@ -70,6 +70,19 @@ class Records:
     def new_beside(self, held: "Records") -> Bools:
         """The rows that repeat neither a held test nor an earlier row."""
         return first_appearances(Records.concat([held, self]).test_codes())[len(held) :]
+
+    def disagreeing_with(self, held: "Records") -> int:
+        """How many rows repeat a held test, but give it another birth date or attribute."""
+        if not len(held):
+            return 0
+        both = Records.concat([held, self])
+        test, differs = both.test_codes(), np.zeros(len(self), bool)
+        for values in (both.birth_day, *(labels.codes for labels in both.attributes.values())):
+            counted = np.full(test.max() + 1, MISSING, values.dtype)
+            np.minimum.at(counted, test[: len(held)], values[: len(held)])
+            earlier, own = counted[test[len(held) :]], values[len(held) :]
+            differs |= (earlier != own) & (earlier != MISSING) & (own != MISSING)
+        return int(differs.sum())
 
     def distinct(self) -> "Records":
         """Repeats that differ in birth date or an attribute stay, as either may hold the known value."""

@@ -70,15 +70,15 @@ _FAMILIES = (
 def found_share(opened: Ints, closed: Ints, is_case: Bools, data_end: int) -> FoundShare:
     history = data_end - int(opened.min())
     days = np.arange(_TAIL_REACH * history + 1, dtype=float)
-    gaps, limits = closed - opened, data_end - opened
+    gaps, limits, counts = _distinct_gaps(closed - opened, data_end - opened)
     # An infection falls into a gap in proportion to its length.
-    weights = gaps / gaps.sum()
-    cumulative = _fit_truncated(gaps, limits, weights)(days + 0.5)
-    observable = cumulative[history] if len(gaps) >= _FEWEST_GAPS else 0
-    if is_case.sum() >= _FEWEST_CASES:
-        gaps, limits = gaps[is_case], limits[is_case]
-        weights = np.full(len(gaps), 1 / len(gaps))
-        cumulative = _fit_truncated(gaps, limits, weights)(days + 0.5)
+    weights = gaps * counts / (gaps @ counts)
+    cumulative = _fit_truncated(gaps, limits, weights, len(opened))(days + 0.5)
+    observable = cumulative[history] if len(opened) >= _FEWEST_GAPS else 0
+    if (cases := int(is_case.sum())) >= _FEWEST_CASES:
+        gaps, limits, counts = _distinct_gaps((closed - opened)[is_case], data_end - opened[is_case])
+        weights = counts / cases
+        cumulative = _fit_truncated(gaps, limits, weights, cases)(days + 0.5)
         # In a young dataset, the cases alone are too few to reveal a long tail.
         observable = min(observable, cumulative[history]) if history < _YOUNG_DAYS else cumulative[history]
 
@@ -95,9 +95,15 @@ def found_share(opened: Ints, closed: Ints, is_case: Bools, data_end: int) -> Fo
     )
 
 
-def _fit_truncated(gaps: Ints, limits: Ints, weights: Floats) -> Callable[[Floats], Floats]:
+def _distinct_gaps(gaps: Ints, limits: Ints) -> tuple[Ints, Ints, Ints]:
+    """Sorted and counted, so that not even rounding depends on the order of rows."""
+    span = int(limits.max()) + 1
+    pairs, counts = np.unique(gaps.astype(np.int64) * span + limits, return_counts=True)
+    return pairs // span, pairs % span, counts
+
+
+def _fit_truncated(gaps: Ints, limits: Ints, weights: Floats, count: int) -> Callable[[Floats], Floats]:
     """The cumulative distribution of whichever family fits better."""
-    count = len(gaps)
     gap_weights, limit_weights = np.bincount(gaps, weights), np.bincount(limits, weights)
     gaps, limits = np.flatnonzero(gap_weights), np.flatnonzero(limit_weights)
     log_mean = float(np.log(gap_weights[gaps] @ gaps))

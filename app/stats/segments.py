@@ -26,7 +26,7 @@ class Segments:
     holds_close: Bools  # Whether the day of the closing test falls in this part
     group: Ints
 
-    def __getitem__(self, rows: Bools) -> "Segments":
+    def __getitem__(self, rows: Bools | Ints) -> "Segments":
         return Segments(self.interval[rows], self.start[rows], self.end[rows], self.holds_close[rows], self.group[rows])
 
 

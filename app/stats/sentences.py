@@ -34,7 +34,7 @@ def _size(change: float) -> str:
 
 def trend_sentence(trend: Trend | None, confidence: float) -> str:
     if trend is None:
-        return "The data cannot show a trend: that needs at least ten cases, and more than a year of repeat tests."
+        return "The data cannot show a trend: there are too few cases, or too short a time of repeat tests."
     span = f"From {trend.first_day:%B %Y} to {trend.last_day:%B %Y}"
     uneven = "" if trend.steady else " The change was not steady, so look at the chart too."
     if trend.direction == "unclear":

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 from app.stats.arrays import Floats
 from app.stats.figures import long_date
 from app.stats.likelihood import Exposure, exposures, fit_hazard, yearly_levels
-from app.stats.periods import day_number
+from app.stats.periods import calendar_date, day_number
 from app.stats.sentences import ratio_sentence
 from app.stats.study import Study
 from app.stats.view_options import SpanComparisonOptions
@@ -15,6 +15,7 @@ from app.stats.view_results import Ratio, SpanComparison
 
 # A ratio beyond e to this power, or its inverse, is reported as infinite, or zero.
 _LARGEST_LOG_RATIO = 8.0
+_HIGHEST_RATE = 2000
 
 
 def compare_spans(study: Study, options: SpanComparisonOptions) -> SpanComparison:
@@ -28,6 +29,9 @@ def compare_spans(study: Study, options: SpanComparisonOptions) -> SpanCompariso
         span, reference = (((first <= starts) & (starts < stop) & (exposure.years > 0)) * 1.0 for first, stop in days)
         if span.any() and reference.any():
             rate, reference_rate, ratio = _fit(exposure, span, reference, options.confidence)
+            # The sentence names only days that the data cover.
+            first_day, last_day = map(calendar_date, study.cohort(options).test_days or ())
+            spans = [(max(first, first_day), min(last, last_day)) for first, last in spans]
     subject, other = (f"from {long_date(first)} to {long_date(last)}" for first, last in spans)
     return SpanComparison(
         rate=rate,
@@ -39,7 +43,9 @@ def compare_spans(study: Study, options: SpanComparisonOptions) -> SpanCompariso
     )
 
 
-def _fit(exposure: Exposure, span: Floats, reference: Floats, confidence: float) -> tuple[float, float, Ratio]:
+def _fit(
+    exposure: Exposure, span: Floats, reference: Floats, confidence: float
+) -> tuple[float | None, float | None, Ratio]:
     both = span + reference
     # Each stretch before, between and after the spans has its own levels, counted from the span beside it.
     stretch = np.cumsum(np.diff(both, prepend=0) != 0)
@@ -66,4 +72,7 @@ def _fit(exposure: Exposure, span: Floats, reference: Floats, confidence: float)
     rate, reference_rate = (
         round(100 * float(np.exp(fit.log_hazard[cells.argmax()])), 5) for cells in (span, reference)
     )
+    if max(rate, reference_rate) > _HIGHEST_RATE:
+        # Everyone followed in a span was infected, so its hazard has no upper limit.
+        return None, None, Ratio(ratio=None, lower=lower or 0, upper=upper)
     return rate, reference_rate, Ratio(ratio=point if lower or upper else None, lower=lower or 0, upper=upper)

@@ -33,6 +33,19 @@ def fay_feuer(cases: Floats, variance: Floats, time: Floats, standard: Floats, c
     return np.array([rate, quantile(tail, rate, spread), quantile(1 - tail, rate + largest, spread + largest**2)])
 
 
+def _pooled_years(study: Study, options: AnalysisOptions, bands: list[str]) -> Floats:
+    """Of the whole cohort, so that a group's rate is the same whether it comes from a filter or a breakdown."""
+    ages = [f"age_band={band}" for band in options.filters().get("age_band", [])]
+    unfiltered = {"site": [], "where": ages, "from_": None, "to": None}
+    whole = options.as_options(
+        AnalysisOptions, by=["age_band"], period="all", standardise=None, distribution=False, **unfiltered
+    )
+    rates = tabulate(study, whole)
+    assert rates
+    years = {group["age_band"]: total for group, total in zip(rates.groups, rates.person_years, strict=True)}
+    return np.array([years.get(band, 0.0) for band in bands])
+
+
 def standardise(study: Study, options: AnalysisOptions, crude: Rates, notices: list[Notice]) -> Floats:
     """The figures for each cell of `crude`. What had to be left out is added to the notices."""
     banded = tabulate(study, options.model_copy(update={"by": [*options.by, "age_band"], "distribution": False}))
@@ -50,7 +63,7 @@ def standardise(study: Study, options: AnalysisOptions, crude: Rates, notices: l
     cases, years = by_band(banded.tally.cases), by_band(banded.person_years)
     between = banded.tally.imputation_variance
     variance = cases if between is None else cases + by_band(between)
-    pooled = years.sum(axis=0)
+    pooled = _pooled_years(study, options, bands)
     used = pooled > _LEAST_SHARE_OF_TIME * pooled[:-1].sum()
     used[-1] = False
     if not used.any():

@@ -38,7 +38,9 @@ def summarise_group(rows: Sequence[Estimate], trend: Trend | None, options: Summ
         trend=trend,
         standing=standing,
         sentences=Sentences(
-            latest=sentences.latest_sentence(latest, any(row.person_years for row in rows), options.confidence),
+            latest=sentences.latest_sentence(
+                latest, any(row.person_years or row.suppressed for row in rows), options.confidence
+            ),
             trend=sentences.trend_sentence(trend, options.confidence),
             target=sentences.target_sentence(standing, latest, options.target),
         ),

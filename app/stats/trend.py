@@ -20,7 +20,7 @@ def trends(study: Study, options: SummaryOptions) -> dict[tuple[str, ...], Trend
     cohort = study.cohort(options)
     if not cohort.flow.intervals:
         return {}
-    last = int(cohort.closed.max())
+    last = min(int(cohort.closed.max()), cohort.data_end)
     last = min(last, day_number(options.to)) if options.to else last
     earliest = months_before(calendar_date(last), 12 * options.trend_years)
     first = max(int(cohort.opened.min()), day_number(options.from_) if options.from_ else day_number(earliest) + 1)

@@ -35,7 +35,16 @@ def lock_dataset(session: Session, dataset_id: int) -> Dataset:
 
     This kind of lock lets new uploads and requests for results still refer to the dataset meanwhile.
     """
-    dataset = session.get(Dataset, dataset_id, with_for_update={"key_share": True}, populate_existing=True)
+    return _locked(session, dataset_id, {"key_share": True})
+
+
+def keep_dataset(session: Session, dataset_id: int) -> None:
+    """Keeps it from being erased until the transaction ends, and blocks nothing else."""
+    _locked(session, dataset_id, {"key_share": True, "read": True})
+
+
+def _locked(session: Session, dataset_id: int, lock: dict[str, bool]) -> Dataset:
+    dataset = session.get(Dataset, dataset_id, with_for_update=lock, populate_existing=True)
     if dataset is None:
         raise NotFoundError("The dataset has been erased.")
     return dataset

@@ -115,7 +115,7 @@ def _save_attribute_sets(session: Session, upload: Upload, infection: str, recor
 def load_tests(
     session: Session, live: Sequence[Upload], sites: SiteDirectory, infection: str, extent: Extent
 ) -> Records:
-    """What the live uploads hold, less what later ones replaced. `live` is in order of import."""
+    """What the live uploads hold, less what later ones replaced. `live` is in the order sent."""
     uploads = [upload for upload in live if infection in upload.infections]
     parts = []
     for index, upload in enumerate(uploads):

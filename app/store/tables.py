@@ -112,7 +112,9 @@ class Upload(Base):
     rows: Mapped[dict[str, Any]] = mapped_column(default=dict)
     rejections: Mapped[bytes | None] = mapped_column(deferred=True)  # CSV, gzipped
     superseded: Mapped[int] = mapped_column(default=0)
-    imported_version: Mapped[int | None]  # The dataset's version that it made, which orders replacements
+    imported_version: Mapped[int | None]  # The dataset's version that it made
+    queued_at: Mapped[Now]  # When it was sent or last answered, which orders replacements
+    withdrawn_by: Mapped[str | None]
     infections: Mapped[list[str]] = mapped_column(default=list)
     site_ids: Mapped[list[int]] = mapped_column(default=list)
     replaced_site_ids: Mapped[list[int]] = mapped_column(default=list)

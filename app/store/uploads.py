@@ -19,9 +19,9 @@ def lock_upload(session: Session, upload_id: int) -> Upload:
 
 
 def live_uploads(session: Session, dataset_id: int) -> Sequence[Upload]:
-    """Those whose tests count, in order of import."""
+    """Those whose tests count, in the order in which they were sent, whichever finished first."""
     query = select(Upload).filter_by(dataset_id=dataset_id, status="done", dry_run=False)
-    return session.scalars(query.order_by(Upload.imported_version)).all()
+    return session.scalars(query.order_by(Upload.queued_at, Upload.id)).all()
 
 
 def upload_history(

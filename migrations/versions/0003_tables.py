@@ -148,6 +148,8 @@ def upgrade() -> None:
         sa.Column("rejections", sa.LargeBinary(), nullable=True),
         sa.Column("superseded", sa.Integer(), nullable=False),
         sa.Column("imported_version", sa.Integer(), nullable=True),
+        sa.Column("queued_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False),
+        sa.Column("withdrawn_by", sa.Text(), nullable=True),
         sa.Column("infections", postgresql.ARRAY(sa.Text()), nullable=False),
         sa.Column("site_ids", postgresql.ARRAY(sa.Integer()), nullable=False),
         sa.Column("replaced_site_ids", postgresql.ARRAY(sa.Integer()), nullable=False),

@@ -5,21 +5,13 @@ import pytest
 from app.errors import InputError
 from app.intake.site_names import near_misses
 from app.stats.arrays import count_distinct, group_codes
-from tests.support.files import HEADER, csv_bytes, listed, read, table
+from tests.support.files import HEADER, csv_bytes, listed, offered, read, results, table
 
 TWO_TESTS = ("A,2023-01-15,negative,North", "A,2023-07-20,positive,North")
 
 
-def results(reading, infection="hiv"):
-    return [" ".join((test[1], *test[3:])) for test in listed(reading, infection)]
-
-
 def with_results(*words):
     return csv_bytes([HEADER.split(","), *([n, "2023-01-15", word, "North"] for n, word in enumerate(words))])
-
-
-def offered(reading):
-    return [choice.value for question in reading.report.questions for choice in question.choices]
 
 
 @pytest.mark.parametrize(
@@ -50,8 +42,9 @@ def test_headers(header):
     [
         ("positive", "positive,POS,+,Reactive,reac,R,detected,positif,reagente,positivo,reactivo,detectado,703"),
         ("positive", "10828004,11214006,260373001,165816005,703AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA"),
-        ("negative", "neg,-,–,non-reactive,Non Reactive,NONREACTIVE,NR,N.R.,not detected,NDET,négatif,NEGATIF"),
+        ("negative", "neg,non-reactive,Non Reactive,NONREACTIVE,NR,N.R.,not detected,NDET,négatif,NEGATIF"),
         ("negative", "não reagente,nao reagente,negativo,no reactivo,no detectado,664,260385009,131194007,260415000"),
+        ("negative", "-,–"),
         ("neither", "indeterminate,inconclusive,equivocal,invalid,pending,not done,indéterminé,en attente,non réalisé"),
         ("neither", "indeterminado,não realizado,1138,1118,1304,82334004,42425007,125154007,373121007"),
     ],

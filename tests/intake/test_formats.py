@@ -8,7 +8,6 @@ from datetime import date
 
 import pandas as pd
 import pytest
-import xlsxwriter
 import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,7 +16,7 @@ from app.errors import InputError, TooLargeError
 from app.exports.uploads import template_csv
 from app.intake import limits
 from app.stats.arrays import group_codes
-from tests.support.files import CLEAN, HEADER, INPUTS, csv_bytes, listed, read, table
+from tests.support.files import CLEAN, HEADER, INPUTS, csv_bytes, listed, read, table, xlsx
 
 HEADERS = [
     ["person_id", "test_date", "result", "site"],
@@ -91,18 +90,6 @@ def test_text_round_trip(tests, header, words, date_style, encoding, separator, 
     lines = [["", *line] for line in lines] if "blank column" in clutter else lines
     content = csv_bytes(lines, encoding, delimiter=separator, lineterminator=ending)
     assert_reads_back(gzip.compress(content) if "gzip" in clutter else content, tests)
-
-
-def xlsx(sheets, **settings):
-    output = io.BytesIO()
-    with xlsxwriter.Workbook(output, {"default_date_format": "dd/mm/yy", "in_memory": True, **settings}) as workbook:
-        for name, lines in sheets.items():
-            sheet = workbook.add_worksheet(name)
-            if callable(lines):
-                lines(sheet)
-            for number, line in enumerate([] if callable(lines) else lines):
-                sheet.write_row(number, 0, line)
-    return output.getvalue()
 
 
 def xls(lines, from_1904=False):

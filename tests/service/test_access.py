@@ -269,3 +269,36 @@ def test_a_viewers_downloads_are_protected_too(service, api, pages):
         lambda: (got := viewer.get(f"/datasets/{slug}/download/incidence.csv?period=year")).status_code == 200 and got
     )
     assert download.text.splitlines()[1].startswith("2023,2023-01-01,2023-12-31,,,,,,")
+
+
+def test_an_uploader_cannot_overrule_an_administrator_or_keep_a_site_that_they_lost(service, api, pages):
+    slug = api.new_dataset(CLEAN)
+    clerk = credentials(service, pages, "uploader", slug, "North")
+
+    def send(mode):
+        page = clerk.post(
+            f"/datasets/{slug}/uploads", files={"file": table(*own_rows("North")[:2])}, data={"mode": mode}
+        )
+        return api.finished({"id": page.headers["location"].split("/")[-1]})
+
+    def confirm(upload):
+        clerk.post(f"/uploads/{upload['id']}/answers", data={"round": 0, "action": "import"})
+        return api.finished(upload)
+
+    withdrawn, kept, waiting = confirm(send("append")), confirm(send("append")), send("replace")
+    api.delete(f"/uploads/{withdrawn['id']}")
+    assert clerk.post(f"/uploads/{withdrawn['id']}/restore").status_code == 403
+
+    moved = {"action": "grant", "email": f"uploader@{slug}.org", "role": "uploader", "dataset": slug, "sites": "South"}
+    pages.post("/administration/users", data=moved)
+    assert clerk.post(f"/uploads/{kept['id']}/withdraw").status_code == 403
+    assert "for South only" in confirm(waiting)["error"]
+    assert api.result(slug)["provenance"]["data"]["cases"] == 3
+
+
+def test_raising_the_threshold_takes_effect_on_the_very_next_page(api, pages):
+    slug = api.new_dataset(CLEAN, suppress_below=2)
+    page = f"/datasets/{slug}/standard?level=network&period=year"
+    wait_for(lambda: "<td>4</td>" in pages.get(page).text)
+    api.patch(f"/datasets/{slug}", json={"suppress_below": 5})
+    assert "<td>4</td>" not in pages.get(page).text

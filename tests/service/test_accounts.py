@@ -84,7 +84,8 @@ def test_sessions_expire_and_can_be_revoked(service, pages):
     assert not signed_in(first)
 
     third = service.browser_session(login)
-    age = "UPDATE credentials SET expires_at = expires_at - interval '12 hours' FROM users WHERE users.id = user_id AND email = %s RETURNING 1"
+    age = """UPDATE credentials SET expires_at = expires_at - interval '12 hours'
+        FROM users WHERE users.id = user_id AND email = %s RETURNING 1"""
     assert service.query(age, login["email"])
     assert not signed_in(third)
 

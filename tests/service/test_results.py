@@ -36,9 +36,7 @@ def test_the_demo_is_the_simulator_through_the_upload_path(api, service, tmp_pat
         "--imputations",
         50,
     )
-    assert [row["group"] for row in stored["estimates"]] == [row["group"] for row in direct["estimates"]]
-    for name in ("cases", "person_years", "upper"):
-        assert [row[name] for row in stored["estimates"]] == pytest.approx([row[name] for row in direct["estimates"]])
+    assert stored["estimates"] == direct["estimates"]
     assert stored["provenance"]["data"]["checksums"] == direct["provenance"]["data"]["checksums"]
     assert stored["provenance"]["data"]["simulated"]
     assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done"]

@@ -133,7 +133,8 @@ def test_an_oversized_upload_is_refused_before_it_is_sent(api, service):
     with socket.create_connection(("127.0.0.1", service.port), timeout=30) as connection:
         connection.sendall(
             f"POST /api/v1/datasets/demo/uploads HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {api.token}\r\n"
-            "Content-Type: multipart/form-data; boundary=x\r\nContent-Length: 3000000000\r\nConnection: close\r\n\r\n".encode()
+            "Content-Type: multipart/form-data; boundary=x\r\nContent-Length: 3000000000\r\n"
+            "Connection: close\r\n\r\n".encode()
         )
         reply = connection.makefile().read()
     assert reply.startswith("HTTP/1.1 413")
@@ -193,3 +194,29 @@ def test_a_body_of_unstated_length_is_held_to_the_limit_too(api):
         "/datasets", content=(b" " * 100_000 for _ in range(21)), headers={"Content-Type": "application/json"}
     )
     assert (response.status_code, "2 MB" in response.json()["detail"]) == (413, True)
+
+
+def test_a_replacement_wins_over_a_larger_file_that_was_sent_just_before(api):
+    slug = api.new_dataset()
+    large = [
+        f"P{n},2023-0{month}-15,{result},North" for n in range(40_000) for month, result in ((1, "neg"), (7, "pos"))
+    ]
+    sent = [api.send_file(slug, table(*large)).json(), api.send_file(slug, table(*large[:4]), mode="replace").json()]
+    assert [api.finished(upload)["status"] for upload in sent] == ["done", "done"]
+    assert api.result(slug)["provenance"]["data"]["cases"] == 2
+
+
+def test_a_replacement_with_any_rejected_row_asks_first(api):
+    upload = api.upload(
+        api.new_dataset(CLEAN), CLEAN.read_bytes().replace(b"2023-08-25", b"2023-08-32"), mode="replace"
+    )
+    assert [question["option"] for question in upload["questions"]] == ["accept_rejected"]
+
+
+def test_repeats_that_disagree_are_pointed_out(api):
+    slug, header = api.new_dataset(), "person_id,test_date,result,site,sex"
+    warnings = [
+        [each["code"] for each in api.upload(slug, table(f"{LINES[0]},{sex}", header=header))["report"]["warnings"]]
+        for sex in ("male", "Male", "", "female")
+    ]
+    assert warnings == [[], [], [], ["repeats_differ"]]

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,6 +12,7 @@ from app.stats.funnel import compare_sites, funnel_limits
 from app.stats.groups import compare_groups, rate_ratio
 from app.stats.spans import compare_spans
 from app.stats.standardisation import fay_feuer
+from app.stats.study import Study
 from app.stats.summary import summarise
 from app.stats.view_options import FunnelOptions, GroupComparisonOptions, SpanComparisonOptions, SummaryOptions
 from tests.support.cohorts import START, about_every, simulated_study
@@ -189,3 +191,38 @@ def test_the_funnel_flags_an_outbreak_but_not_a_small_unlucky_site():
     sites = compare_sites(study_of(table(*lines)), FunnelOptions()).sites
     assert {site.site: site.position for site in sites}.items() >= {"Outbreak": "far-above", "Small": "within"}.items()
     assert max(sites, key=lambda site: site.rate).site == "Small"
+
+
+def test_a_standardised_rate_is_the_same_by_filter_as_by_breakdown():
+    lines = people("a", 200, 20, "Young", "2000") + people("b", 20, 1, "Young", "1980")
+    lines += people("c", 20, 2, "Old", "2000") + people("d", 200, 10, "Old", "1980")
+    content, options = (
+        table(*lines, header=f"{HEADER},birth_year"),
+        {"period": "all", "method": "endpoint", "standardise": "cohort"},
+    )
+    # 10% and 5% in two bands of equal size.
+    assert estimate(content, site=["Old"], **options).estimates[0].rate == pytest.approx(7.5 * 365.25 / 366)
+
+
+def test_the_funnel_warns_when_sites_were_open_at_different_times():
+    early, late = {"first": "2012-01-01", "last": "2013-01-01"}, {"first": "2018-01-01", "last": "2019-01-01"}
+    throughout = people("a", 500, 50, "Throughout", **early) + people("b", 500, 5, "Throughout", **late)
+    others = {
+        "Closed": people("c", 500, 50, "Closed", **early),
+        "Same": [line.replace("Throughout", "Same").replace("a", "x").replace("b", "y") for line in throughout],
+    }
+    for name, lines in others.items():
+        warnings = compare_sites(study_of(table(*throughout, *lines)), FunnelOptions()).warnings
+        assert any(each.code == "different_times" and "Closed" in each.message for each in warnings) == (
+            name == "Closed"
+        )
+
+
+def test_one_mistyped_year_does_not_move_the_headline():
+    study = falling(1)
+    day = study.records.day.copy()
+    day[np.argmax(np.where(study.records.result == 0, day, 0))] += 3652
+    before, after = (summarise(each, SummaryOptions()) for each in (study, Study(replace(study.records, day=day))))
+    assert after.summaries[0].latest.period == before.summaries[0].latest.period
+    assert after.summaries[0].trend.percent_change == pytest.approx(before.summaries[0].trend.percent_change, abs=0.5)
+    assert "isolated_dates" in [warning.code for warning in after.warnings]

@@ -59,4 +59,5 @@ def test_a_late_reporter_shows_but_a_closed_site_does_not():
     assert completeness(study) == pytest.approx([1], abs=0.01)
     assert completeness(late, by=["site"]) == pytest.approx([1, 0], abs=0.01)
     assert completeness(late) == pytest.approx([0.5], abs=0.06)
-    assert completeness(without_late_tests(study, 730)) == pytest.approx([1], abs=0.01)
+    closed = estimate_incidence(without_late_tests(study, 730), AnalysisOptions(period="year")).estimates
+    assert [row.completeness for row in closed[2:5]] == pytest.approx([1, 1, 1], abs=0.01)

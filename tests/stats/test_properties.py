@@ -112,10 +112,7 @@ def test_cases_sum_to_seroconversions_and_groups_to_the_network(tests, cohort, m
 def test_row_order_repeats_and_the_key_change_nothing(tests, cohort, method, random):
     options = cohort | {"method": method, "imputations": 20, "by": ["site", "prep"]}
     shuffled = random.sample(tests + tests[:3], len(tests) + 3)
-    before, after = run(tests, options), run(shuffled, options, secret=b"another key")
-    assert [(row.period, row.group) for row in before] == [(row.period, row.group) for row in after]
-    for name in ("cases", "person_years", "lower", "upper"):
-        assert [getattr(row, name) for row in after] == pytest.approx([getattr(row, name) for row in before])
+    assert run(shuffled, options, secret=b"another key") == run(tests, options)
 
 
 @settings(max_examples=20)

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from app.stats.protection import protected_summary, protected_table
 from app.stats.suppression import cells_to_show
 from app.stats.view_options import StandardOptions
+from tests.support.cohorts import about_every, simulated_study
 from tests.support.files import CLEAN, estimate, study_of, table
 
 REGION_OF_SITE = np.array([0, 0, 0, 1, 1, 2])
@@ -94,3 +95,11 @@ def test_protected_results_carry_no_other_count():
     for result in (protected_table(study, StandardOptions()), protected_summary(study, StandardOptions())):
         assert result.provenance.data.model_dump().keys() == {"dataset", "dataset_version", "simulated"}
         assert [warning.code for warning in result.warnings] == ["protected"]
+
+
+def test_a_viewers_summary_rests_on_no_hidden_count():
+    study = simulated_study(1, people=600, days=1826, hazard=lambda day: 0.02, gaps=about_every(180))
+    usual, strict = (protected_summary(study, StandardOptions(suppress_below=below)).summary for below in (5, 100))
+    assert (bool(usual.trend), strict.trend, strict.latest.suppressed) == (True, None, True)
+    young = protected_summary(study_of(network({"A": 1})), StandardOptions()).summary
+    assert "No period has settled" in young.sentences.latest

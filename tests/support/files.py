@@ -7,6 +7,8 @@ import subprocess
 from datetime import date
 from pathlib import Path
 
+import xlsxwriter
+
 from app.intake.options import IntakeOptions
 from app.intake.reading import read_tests
 from app.stats.incidence import estimate_incidence
@@ -68,3 +70,23 @@ def command_json(*arguments):
     done = command(*arguments, "--format", "json")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def results(reading, infection="hiv"):
+    return [" ".join((test[1], *test[3:])) for test in listed(reading, infection)]
+
+
+def offered(reading):
+    return [choice.value for question in reading.report.questions for choice in question.choices]
+
+
+def xlsx(sheets, **settings):
+    output = io.BytesIO()
+    with xlsxwriter.Workbook(output, {"default_date_format": "dd/mm/yy", "in_memory": True, **settings}) as workbook:
+        for name, lines in sheets.items():
+            sheet = workbook.add_worksheet(name)
+            if callable(lines):
+                lines(sheet)
+            for number, line in enumerate([] if callable(lines) else lines):
+                sheet.write_row(number, 0, line)
+    return output.getvalue()

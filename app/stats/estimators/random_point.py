@@ -10,7 +10,7 @@ from app.stats.estimators.tally import Cases, Tally
 from app.stats.grid import Grid
 from app.stats.options import AnalysisOptions
 
-_MOST_DRAWS = 1_000_000_000
+_MOST_DRAWS = 200_000_000
 _DRAWS_AT_ONCE = 250_000
 
 
