@@ -83,7 +83,7 @@ def _legacy_code_page(sample: bytes) -> str:
 
 def _plausibility(text: str) -> int:
     # A word that we know, such as "saúde" or "négatif", settles it.
-    words = {word for word in re.findall(r"\w+", text) if not word.isascii()}
+    words = {word for word in re.findall(r"\w+", text) if not word.isascii() and (word[1:].islower() or word.isupper())}
     score = len(text) * sum("?" not in concepts(word) or is_result_word(word) for word in words if len(word) > 3)
     for match in re.finditer(r"[^\x00-\x7f]", text):
         character, before = match[0], text[match.start() - 1 : match.start()]

@@ -182,6 +182,11 @@ def test_other_alphabets_by_option(name):
     assert listed(read(content, encoding=encoding))[0][2] == name
 
 
+def test_a_garbled_word_does_not_choose_the_code_page():
+    # Read as DOS 850, "Tomé" is "TomÄ", which is the Spanish "toma" but for its case.
+    assert listed(read(table("A,2023-01-15,neg,São Tomé").decode().encode("mac-roman")))[0][2] == "São Tomé"
+
+
 def test_files_joined_from_two_encodings():
     content = table("A,2023-01-15,négatif,Hôpital") + "B,2023-01-16,négatif,Hôpital\n".encode("cp1252")
     assert [test[1:] for test in listed(read(content))] == [("negative", "Hôpital")] * 2
