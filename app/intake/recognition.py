@@ -122,13 +122,13 @@ def _could_identify(column: Column) -> bool:
 
 
 def _assign_dates(layout: Layout, guesses: Guesses) -> None:
-    """Each infection has its own date where a header names one other than the default."""
+    """The HIV test's date serves a whole row of an HIV register. Any other infection's date is its own."""
     dated = {role.infection for role in layout.roles.values() if role.field == "test_date"}
     if None in dated:
         guesses = [(column, guess) for column, guess in guesses if guess.infection]
     named = dated | {guess.infection for _, guess in guesses}
     tested = {layout.role(column).infection or layout.default_infection for column in layout.columns(*RESULT_FIELDS)}
-    separate = len(tested) > 1 and bool(named - {None, layout.default_infection})
+    separate = len(tested) > 1 and bool(named - {None, "hiv"})
     for infection in sorted(named, key=str) if separate else [None]:
         rivals = [(column, guess) for column, guess in guesses if guess.infection == infection or not separate]
         _assign_one(layout, Role("test_date", infection), rivals)

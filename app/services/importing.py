@@ -1,34 +1,26 @@
 """A worker's side of an upload: reads the file, and stores all of its tests or none."""
 
 import gzip
-from dataclasses import replace
 from datetime import date
 
-import numpy as np
 from sqlalchemy.orm import Session
 
-from app.errors import ForbiddenError, SerotrendError
+from app.errors import SerotrendError
 from app.exports.uploads import rejections_csv
 from app.intake.options import IntakeOptions
 from app.intake.reading import Reading, read_tests
-from app.intake.site_names import near_misses
 from app.services import audit
-from app.services.access import Scope
 from app.services.faults import log_fault
+from app.services.held_comparison import compare_with_held
 from app.services.installation import Installation
 from app.services.results import raise_version
 from app.services.uploads import report_of
-from app.stats.periods import calendar_date
-from app.stats.records import Records
-from app.stats.results import Notice
 from app.store import uploads, waiting_files
 from app.store.database import UNAVAILABLE
 from app.store.datasets import lock_dataset
-from app.store.held_tests import Extent, load_tests, save_tests
+from app.store.held_tests import save_tests
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, Upload
-
-_NEAR_MISSES_SHOWN = 10
 
 
 def import_upload(installation: Installation, upload_id: int) -> None:
@@ -117,7 +109,7 @@ def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Readi
         # A preview does the same work, and then takes back the sites that it added.
         with session.begin_nested() as savepoint:
             sites = SiteDirectory.of(session, dataset.id)
-            outcome = _compare_with_held(session, sites, upload, reading)
+            outcome = compare_with_held(session, sites, upload, reading)
             if not keep:
                 savepoint.rollback()
         for name, value in outcome.items():
@@ -137,62 +129,3 @@ def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Readi
         audit.record(session, upload.sender, "upload_imported", dataset, upload=upload.id, **upload.rows)
         upload.imported_version = dataset.version + 1
         raise_version(session, dataset)
-
-
-def _compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, reading: Reading) -> dict[str, object]:
-    """What the upload would add and supersede, as values for its row."""
-    known, scope = {site.name for site in sites.by_id.values()}, Scope(**upload.scope)
-    tests: dict[str, Records] = {}
-    site_ids: set[int] = set()
-    for infection, records in reading.tests.items():
-        ids = np.array(sites.ids_for(records.site.names))[records.site.codes]
-        site_ids.update(np.unique(ids).tolist())
-        tests[infection] = replace(records, site=sites.labels(ids))
-    _refuse_other_sites(sites, site_ids, scope)
-    reading.report.warnings += _near_miss_notices(sites, known)
-
-    first = calendar_date(min(records.day.min() for records in tests.values()))
-    last = calendar_date(max(records.day.max() for records in tests.values()))
-    spellings = sites.spellings(site_ids)
-    live = uploads.live_uploads(session, upload.dataset_id)
-    # Counting duplicates beyond the sender's scope would tell them whether a test exists.
-    extent = Extent(set(spellings), first, last, scope.sender_key)
-    held = {name: load_tests(session, live, sites, name, extent) for name in tests}
-    replacing = upload.mode == "replace"
-    if not replacing and (differing := sum(tests[name].disagreeing_with(held[name]) for name in tests)):
-        message = (
-            f"Repeated tests whose birth date or attributes differ from those already held: {differing:,}. The value "
-            "that sorts first counts. To correct them, withdraw this file and send it as a replacement."
-        )
-        reading.report.warnings.append(Notice(code="repeats_differ", message=message))
-    return {
-        "rows": replace(reading, tests=tests).count_rows(held).model_dump(),
-        "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else 0,
-        "infections": sorted(tests),
-        "site_ids": sorted(site_ids),
-        # Fixed now, so that merging sites later cannot widen what this upload replaced.
-        "replaced_site_ids": spellings if replacing else [],
-        "first_test": first,
-        "last_test": last,
-    }
-
-
-def _refuse_other_sites(sites: SiteDirectory, site_ids: set[int], scope: Scope) -> None:
-    if scope.sites and (others := site_ids - set(sites.spellings_of(scope.sites))):
-        names = ", ".join(sorted(f"'{sites.by_id[each].name}'" for each in others)[:5])
-        raise ForbiddenError(
-            f"The file has tests from {names}, but you may send tests for {', '.join(scope.sites)} only. "
-            "Nothing was imported. Remove those rows, or mend the site's name."
-        )
-
-
-def _near_miss_notices(sites: SiteDirectory, known: set[str]) -> list[Notice]:
-    pairs = near_misses(site.name for site in sites.by_id.values() if not site.merged_into)
-    return [
-        Notice(
-            code="similar_sites",
-            message=f"'{one}' and '{other}' are kept as two sites. If they are one, an administrator can merge them.",
-        )
-        for one, other in pairs
-        if not {one, other} <= known
-    ][:_NEAR_MISSES_SHOWN]

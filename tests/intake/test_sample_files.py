@@ -27,8 +27,9 @@ def test_names_phones_and_identifiers_stay_out_of_the_report():
         assert secret not in reading.report.model_dump_json()
 
 
-def test_other_infections_in_a_wide_file_are_kept():
-    assert listed(read(INPUTS / "several_infections_a_row.csv"), "syphilis")[:2] == [
+@pytest.mark.parametrize("asked_for", [None, "syphilis"])
+def test_other_infections_in_a_wide_file_are_kept(asked_for):
+    assert listed(read(INPUTS / "several_infections_a_row.csv", infection=asked_for), "syphilis")[:2] == [
         ("2023-01-15", "negative", "North"),
         ("2024-02-14", "positive", "North"),
     ]

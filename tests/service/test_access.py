@@ -19,7 +19,7 @@ SIGNED_IN = {"stranger", *ROLES}  # The stranger administers another dataset
 RESULTS, UPLOADS, STANDARD = {"admin", "analyst", "uploader"}, {"admin", "uploader"}, {"admin", "analyst", "viewer"}
 DATASET, API = "/datasets/{slug}", "/api/v1"
 
-# Written out by hand, so that a new route fails this test until someone has decided who may use it.
+# Written out in full, so that a new route fails this test until someone has decided who may use it.
 ALLOWED = {
     **dict.fromkeys(["GET /healthz", "GET /readyz", "GET /openapi.json", "GET /static/{digest}/{name}"], ANYONE),
     **{
