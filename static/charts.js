@@ -42,7 +42,7 @@ function timeAxis(spec, more) {
     years > 3 && periods.length > 1
       ? { tickformat: "%Y", ticklabelmode: "period", dtick: `M${12 * Math.ceil(years / more.nticks)}` }
       : { tickvals: named.map((period) => middle(spec.periods[period])), ticktext: named };
-  return axis({ type: "date", range: range.map(stamp), showgrid: false, ticks: "outside", tickangle: 0, tickcolor: GRID, ...labels, ...more });
+  return axis({ type: "date", range: range.map(stamp), showgrid: false, ticks: "outside", tickangle: 0, tickcolor: MUTED, ...labels, ...more });
 }
 
 function seriesTraces(spec, series, { colour, symbol, size = 7, width = 2.2, ...common }) {
@@ -187,7 +187,7 @@ function funnel(spec) {
       name,
       x: sites.map((site) => site.person_years),
       y: sites.map((site) => Math.min(site.rate, spec.range[1])),
-      mode: symbol === "diamond" && sites.length <= 12 ? "markers+text" : "markers",
+      mode: (symbol === "diamond" && sites.length <= 12) || spec.sites.length <= 6 ? "markers+text" : "markers",
       text: sites.map((site) => clipped(site.site, 24)),
       textposition: "top center",
       cliponaxis: false,
@@ -198,6 +198,7 @@ function funnel(spec) {
   }
   const xaxis = axis({ type: "log", dtick: "D2", minorloglabels: "complete", tickformat: "~s", range: [x[0], x.at(-1)].map(Math.log10), showgrid: false, title: { text: "Person-years at the site (log scale)" } });
   if (x[0] < 1) xaxis.tickformat = "~g";
+  if (x.at(-1) < 10 * x[0]) delete xaxis.dtick;
   const layout = { height: 420, xaxis, yaxis: valueAxis(spec, { title: { text: spec.axis, standoff: 10 } }), shapes: [], annotations: [] };
   addReferenceLine(spec, layout);
   return { data, layout };

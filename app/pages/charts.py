@@ -158,6 +158,8 @@ def _describe(series: Sequence[Series], top: float, bands: int, log: bool, backd
     every = [row for each in series[:bands] for row in each.estimates]
     if any((row.upper or 0) > top for row in every):
         parts.append("Some bounds run off the top; the table has them all.")
+    if not bands:
+        parts.append("Bounds are in the table: lines that look apart may differ only by chance.")
     if log:
         parts.append("The scale is logarithmic, so a rate of 0 is not drawn.")
     return " ".join(parts)

@@ -23,7 +23,9 @@ def funnel_chart(funnel: Funnel, downloads: Mapping[str, str]) -> Chart | None:
         return None
     rates = [site.rate for site in funnel.sites]
     signals = [site.rate for site in funnel.sites if site.position != "within"]
-    top = 1.15 * max(2.5 * funnel.network_rate, quantiles(rates, n=20, method="inclusive")[-1], *signals)
+    top = 1.15 * max(
+        2.5 * funnel.network_rate, funnel.curve[-1].upper_998, quantiles(rates, n=20, method="inclusive")[-1], *signals
+    )
     spec = {
         "kind": "funnel",
         "axis": RATE_AXIS,
