@@ -90,10 +90,11 @@ def _sentence(sites: list[FunnelSite], network_rate: float | None) -> str:
         if (names := [site.site for site in sites if site.position == f"far-{side}"])
     ]
     outside = sum(site.position != "within" for site in sites)
+    how_many = count_of(outside, "lies", "lie") if outside else "none lies"
     return " ".join(
         [
             f"The network's rate is {rate(network_rate)} per 100 person-years.",
-            f"Of {len(sites)} sites, {count_of(outside, 'lies', 'lie') if outside else 'none lies'} outside the 95% limits;",
+            f"Of {len(sites)} sites, {how_many} outside the 95% limits;",
             f"chance alone would put up to about {max(1, round(len(sites) / 20))} there.",
             *(far or ["None lies outside the 99.8% limits."] * bool(outside)),
         ]
