@@ -114,7 +114,7 @@ def _cohort(result: CohortTable) -> Rows:
 def _quality(result: Quality) -> Rows:
     yield ["site", "month", "tests", "note"]
     for site in result.sites:
-        notes = dict.fromkeys(site.jumps, "jump") | dict.fromkeys(site.drops, "drop")
+        notes = site.unusual_months()
         for month, tests in zip(result.months, site.tests_by_month, strict=True):
             silent = site.stopped and month > f"{site.last_test:%Y-%m}"
             yield [site.site, month, tests, "stopped" if silent else notes.get(month)]

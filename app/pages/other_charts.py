@@ -99,12 +99,8 @@ def ratio_chart(comparison: GroupComparison, downloads: Mapping[str, str]) -> Ch
     return Chart("Rate ratio over time", description, spec, headers, rows, downloads, (0, 7), marks)
 
 
-def _notes(site: SiteActivity) -> dict[str, str]:
-    return dict.fromkeys(site.jumps, "jump") | dict.fromkeys(site.drops, "drop")
-
-
 def volume_chart(quality: Quality, site: SiteActivity, downloads: Mapping[str, str]) -> Chart:
-    counts, notes = site.tests_by_month, _notes(site)
+    counts, notes = site.tests_by_month, site.unusual_months()
     busiest = max(range(len(counts)), key=counts.__getitem__)
     description = (
         f"{count_of(site.tests, 'test')} in all, the last on {long_date(site.last_test)}. "
@@ -125,7 +121,7 @@ def activity_chart(quality: Quality, sites: Sequence[SiteActivity], downloads: M
     spec = {
         "kind": "heatmap",
         "months": quality.months,
-        "sites": [{"site": site.site, "counts": site.tests_by_month, "notes": _notes(site)} for site in sites],
+        "sites": [{"site": site.site, "counts": site.tests_by_month, "notes": site.unusual_months()} for site in sites],
     }
     rows = [[site.site, *map(decimal, site.tests_by_month)] for site in sites]
     return Chart("Tests by site and month", description, spec, ["Site", *quality.months], rows, downloads)

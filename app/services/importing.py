@@ -102,7 +102,7 @@ def _read(installation: Installation, dataset: Dataset, upload: Upload) -> Readi
 
 def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Reading) -> None:
     report = reading.report
-    upload.stage, upload.rows = None, reading.count_rows().model_dump() if report.questions else {}
+    upload.stage, upload.rows = None, {}
     upload.rejections = gzip.compress(rejections_csv(reading.rejections).encode(), 4) if reading.rejections else None
     keep = not (report.questions or upload.review or upload.dry_run)
     if not report.questions:

@@ -28,8 +28,11 @@ _FINEST_FIRST = (("site", "quarter"), ("site", "year"), ("region", "quarter"), (
 def protected_table(study: Study, options: StandardOptions) -> Incidence:
     if options.by == ["region"] and not study.regions:
         raise InputError("This dataset has no regions. An administrator can group its sites into them.")
-    exact = estimate_incidence(study, options.as_options(AnalysisOptions))
-    shown, threshold = _shown_cells(study, options), options.suppress_below
+    return _protected(study, options, _shown_cells(study, options))
+
+
+def _protected(study: Study, options: StandardOptions, shown: set[tuple[Place, str]]) -> Incidence:
+    exact, threshold = estimate_incidence(study, options.as_options(AnalysisOptions)), options.suppress_below
     notice = Notice(
         code="protected",
         message=f"To protect people, counts above 0 and below {threshold} are hidden, with others that would give "
@@ -50,7 +53,8 @@ def protected_table(study: Study, options: StandardOptions) -> Incidence:
 
 def protected_summary(study: Study, options: StandardOptions) -> StandardSummary:
     """The network's summary, from protected figures."""
-    network = protected_table(study, options.model_copy(update={"by": [], "period": "year"}))
+    shown = _shown_cells(study, options)
+    network = _protected(study, options.model_copy(update={"by": [], "period": "year"}), shown)
     summary_options = options.as_options(SummaryOptions, by=[], period="year")
     trend = trends(study, summary_options).get(())
     if trend and not any(row.cases and row.period_end >= trend.first_day for row in network.estimates):
@@ -62,7 +66,7 @@ def protected_summary(study: Study, options: StandardOptions) -> StandardSummary
     def mostly_shows(level: str, period: str) -> bool:
         if level == "region" and not study.regions:
             return False
-        rows = protected_table(study, options.model_copy(update={"by": [level] if level else [], "period": period}))
+        rows = _protected(study, options.model_copy(update={"by": [level] if level else [], "period": period}), shown)
         # Zeros show at any level, and say little.
         hidden = [row.suppressed for row in rows.estimates if row.suppressed or row.cases]
         return sum(hidden) < len(hidden) / 2

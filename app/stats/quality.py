@@ -25,11 +25,10 @@ _TESTS_MISSED = 10
 
 def assess_quality(study: Study, options: CohortOptions) -> Quality:
     """The flow from tests to cases, and tests by site and month."""
+    cohort = study.cohort(options)
     records = study.records[study.records.day <= day_number(options.as_of)] if options.as_of else study.records
     months, sites = (
-        _activity(records[first_appearances(records.test_codes())], study.cohort(options).data_end)
-        if len(records)
-        else ([], [])
+        _activity(records[first_appearances(records.test_codes())], cohort.data_end) if len(records) else ([], [])
     )
     notices = study.notices(options)
     if stopped := sum(site.stopped for site in sites):
@@ -40,10 +39,10 @@ def assess_quality(study: Study, options: CohortOptions) -> Quality:
             )
         )
     return Quality(
-        flow=study.cohort(options).flow,
+        flow=cohort.flow,
         months=months,
         sites=sites,
-        conflicting_identifiers=study.cohort(options).conflicting_identifiers,
+        conflicting_identifiers=cohort.conflicting_identifiers,
         warnings=notices,
         provenance=study.provenance(options),
     )

@@ -107,6 +107,9 @@ class SiteActivity(BaseModel):
     jumps: list[str] = Field(description="Months with far more tests than the year before would predict.")
     drops: list[str] = Field(description="Months with far fewer.")
 
+    def unusual_months(self) -> dict[str, str]:
+        return dict.fromkeys(self.jumps, "jump") | dict.fromkeys(self.drops, "drop")
+
 
 class Quality(Report):
     flow: Flow

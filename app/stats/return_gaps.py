@@ -70,17 +70,19 @@ _FAMILIES = (
 def found_share(opened: Ints, closed: Ints, is_case: Bools, data_end: int) -> FoundShare:
     history = data_end - int(opened.min())
     days = np.arange(_TAIL_REACH * history + 1, dtype=float)
-    gaps, limits, counts = _distinct_gaps(closed - opened, data_end - opened)
-    # An infection falls into a gap in proportion to its length.
-    weights = gaps * counts / (gaps @ counts)
-    cumulative = _fit_truncated(gaps, limits, weights, len(opened))(days + 0.5)
+
+    def fitted(rows: Bools | slice, *, by_length: bool) -> tuple[Ints, Ints, Floats, Floats]:
+        gaps, limits, counts = _distinct_gaps((closed - opened)[rows], data_end - opened[rows])
+        # An infection falls into a gap in proportion to its length.
+        weights = gaps * counts / (gaps @ counts) if by_length else counts / counts.sum()
+        return gaps, limits, weights, _fit_truncated(gaps, limits, weights, int(counts.sum()))(days + 0.5)
+
+    enough_cases = bool(is_case.sum() >= _FEWEST_CASES)
+    gaps, limits, weights, cumulative = fitted(is_case if enough_cases else slice(None), by_length=not enough_cases)
     observable = cumulative[history] if len(opened) >= _FEWEST_GAPS else 0
-    if (cases := int(is_case.sum())) >= _FEWEST_CASES:
-        gaps, limits, counts = _distinct_gaps((closed - opened)[is_case], data_end - opened[is_case])
-        weights = counts / cases
-        cumulative = _fit_truncated(gaps, limits, weights, cases)(days + 0.5)
+    if enough_cases and history < _YOUNG_DAYS:
         # In a young dataset, the cases alone are too few to reveal a long tail.
-        observable = min(observable, cumulative[history]) if history < _YOUNG_DAYS else cumulative[history]
+        observable = min(observable, fitted(slice(None), by_length=True)[-1][history])
 
     mass = np.bincount(gaps, weights * cumulative[limits], minlength=len(days)).astype(float)
     too_late_to_see = np.cumsum(np.bincount(limits + 1, weights, minlength=len(days)))
