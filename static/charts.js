@@ -248,8 +248,68 @@ function heatmap({ months, sites }, width) {
   return { data, layout: { height: 70 + (sites.length > 8 ? 17 : 30) * sites.length, xaxis: axis({ type: "date", side: "top", showgrid: false }), yaxis, showlegend: false } };
 }
 
+// Any series against two plain axes. Each has x and y, a style, and optionally bounds on y and a note for each point.
+function plot(spec) {
+  const data = spec.series.flatMap((series, index) => {
+    const shade = series.colour ?? index;
+    const color = series.faint ? pale(COLOURS[shade % COLOURS.length], 0.4) : COLOURS[shade % COLOURS.length];
+    const common = { x: series.x.map((x) => (typeof x === "string" ? text(x) : x)), legendgroup: series.name };
+    const trace = {
+      ...common,
+      y: series.y,
+      name: clipped(series.name ?? "", 48),
+      showlegend: Boolean(series.name),
+      ...(series.style === "bars" ? { type: "bar" } : { mode: series.style ?? "lines+markers" }),
+      line: { color, width: series.faint ? 1 : 2.2, dash: series.dash },
+      marker: { color, ...(series.style !== "bars" && { size: series.faint ? 4 : 7, symbol: SYMBOLS[shade % SYMBOLS.length] }) },
+      hoverinfo: series.note ? "text" : "x+y+name",
+      hovertext: series.note?.map(text),
+    };
+    if (!series.lower) return [trace];
+    if (series.style === "markers") return [{ ...trace, error_y: errorBars(series.y, series, color) }];
+    const bands = runs(series.x.length, (at) => series.lower[at] !== null && series.upper[at] !== null).map((run) => {
+      const back = [...run].reverse();
+      const outline = { x: [...run, ...back].map((at) => common.x[at]), y: [...run.map((at) => series.upper[at]), ...back.map((at) => series.lower[at])] };
+      return { ...common, ...outline, mode: "none", fill: "toself", fillcolor: pale(COLOURS[shade % COLOURS.length], 0.14), hoverinfo: "skip", showlegend: false };
+    });
+    return [...bands, trace];
+  });
+  const layout = { xaxis: plainAxis(spec.x), yaxis: plainAxis(spec.y), showlegend: spec.series.filter(({ name }) => name).length > 1, shapes: [], annotations: [] };
+  addReferenceLine({ line: spec.line, log: spec.y.log }, layout);
+  addUprightLine(spec, layout);
+  return { data, layout };
+}
+
+// A row for each estimate, with its bounds.
+function forest(spec, width) {
+  const y = spec.labels.map((_, row) => row);
+  const marker = { color: COLOURS[0], symbol: "square", size: 9 };
+  const data = [{ x: spec.value, y, mode: "markers", marker, error_x: errorBars(spec.value, spec, COLOURS[0]), hoverinfo: "text", hovertext: spec.note.map(text) }];
+  const ticktext = spec.labels.map((name) => clipped(name, width > 600 ? 40 : 18));
+  const yaxis = axis({ tickvals: y, ticktext, range: [y.length - 0.5, -0.9], showgrid: false, ticklabelstandoff: 8 });
+  const layout = { height: 100 + 34 * y.length, xaxis: plainAxis(spec.x), yaxis, showlegend: false, shapes: [], annotations: [] };
+  addUprightLine(spec, layout);
+  return { data, layout };
+}
+
+function errorBars(values, { lower, upper }, color) {
+  const reach = (bounds) => values.map((value, at) => (bounds[at] === null ? 0 : Math.abs(bounds[at] - value)));
+  return { array: reach(upper), arrayminus: reach(lower), color, thickness: 1.6, width: 4 };
+}
+
+function plainAxis({ title, log, range, categories }) {
+  const scale = log ? { type: "log", minorloglabels: "complete" } : categories ? { type: "category", showgrid: false } : {};
+  return axis({ title: { text: text(title), standoff: 10 }, range: log ? range?.map(Math.log10) : range, ...scale });
+}
+
+function addUprightLine({ upright, x }, layout) {
+  if (!upright) return;
+  layout.shapes.push({ type: "line", yref: "paper", y0: 0, y1: 1, x0: upright.value, x1: upright.value, line: { color: INK, width: 1.2, dash: "dash" } });
+  layout.annotations.push(label(text(upright.label), { x: x.log ? Math.log10(upright.value) : upright.value, xanchor: "left", yref: "paper", y: 1, yanchor: "top" }));
+}
+
 function figureFor(spec, width) {
-  const { data, layout } = { lines, panels, funnel, bars, heatmap }[spec.kind](spec, width);
+  const { data, layout } = { lines, panels, funnel, bars, heatmap, plot, forest }[spec.kind](spec, width);
   const common = {
     width,
     height: 370,

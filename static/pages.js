@@ -17,6 +17,10 @@ async function reloadWhenReady(notice) {
       if (response.redirected || response.status === 404) return location.reload();
       const activity = await response.json();
       if (!activity[notice.dataset.waitFor]) return location.reload();
+      const progress = notice.querySelector("[data-progress]");
+      progress.hidden = !activity.stage;
+      progress.firstElementChild.textContent = activity.stage;
+      progress.lastElementChild.value = activity.progress ?? 0;
       notice.querySelector("[data-no-worker]").hidden = activity.worker || asked < 6;
     } catch {
       // The link dropped. The next round tries again.

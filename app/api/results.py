@@ -75,7 +75,9 @@ for _analysis in analyses.UNPROTECTED:
 
 def _respond(visit: Visit, analysis: Analysis[Any, Any], answer: Answer[Any], extension: str) -> Response:
     if not answer.current or answer.gzipped_json is None:
-        return JSONResponse({"status": "computing"}, 202, {"Retry-After": "1"})
+        return JSONResponse(
+            {"status": "computing", "stage": answer.stage, "progress": answer.progress}, 202, {"Retry-After": "1"}
+        )
     if extension != "json" and (result := answer.read()):
         return export(visit, analysis.name, result, extension)
     if "gzip" in visit.request.headers.get("accept-encoding", ""):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from app.cli.model_options import with_model_options
+from app.cli.terminal import showing_progress
 from app.intake.options import IntakeOptions
 from app.stats import view_options
 from app.stats.options import AnalysisOptions, CohortOptions, SeriesOptions
@@ -40,6 +41,8 @@ def _command(analysis: str) -> Callable[..., None]:
         from app.stats.analyses import ANALYSES
 
         study = read_study(files, intake, options.infection, also_keep=options.dimensions())
-        print_result(ANALYSES[analysis].compute(study, options), output)
+        with showing_progress():
+            result = ANALYSES[analysis].compute(study, options)
+        print_result(result, output)
 
     return run

@@ -1,5 +1,6 @@
 """Background tasks. Each can safely run twice, so a job whose worker died is simply run again."""
 
+import threading
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -32,6 +33,20 @@ def create_queue(installation: Installation) -> App:
     @app.task(name=queue.COMPUTE_RESULTS, retry=when_database_is_away)
     def run_computation(dataset_id: int) -> None:
         computer.compute_waiting(dataset_id)
+
+    slow_lane = threading.Lock()
+
+    @app.task(name=queue.COMPUTE_SLOW_RESULTS, retry=when_database_is_away)
+    def run_slow_computation(dataset_id: int) -> None:
+        """One at a time in each worker, so that they never take all of its room."""
+        if not slow_lane.acquire(blocking=False):
+            with installation.database.transaction() as session:
+                queue.enqueue(session, queue.COMPUTE_SLOW_RESULTS, after_seconds=2, dataset_id=dataset_id)
+            return
+        try:
+            computer.compute_waiting(dataset_id, slow=True)
+        finally:
+            slow_lane.release()
 
     @app.periodic(cron="* * * * *")
     @app.task(name="tidy_up", queueing_lock="tidy_up")

@@ -13,8 +13,8 @@ from app.services.installation import Installation
 from app.store.database import UNAVAILABLE
 
 logger = logging.getLogger(__name__)
-# So that a long import does not hold up requests for results.
-_JOBS_AT_ONCE = 2
+# So that a long import and a slow model together do not hold up requests for results.
+_JOBS_AT_ONCE = 3
 
 
 def run_worker(installation: Installation) -> None:

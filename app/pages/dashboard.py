@@ -27,7 +27,7 @@ class Dashboard:
         self.infection = visit.request.query_params.get("infection") or next(iter(self.infections), "hiv")
         self.context: dict[str, Any] = {}
         self._warnings: dict[str, Notice] = {}
-        self._behind = False
+        self._awaited: list[int] = []
         self._error: str | None = None
 
     def options(self, model: type[Options], **fixed: Any) -> Options:
@@ -40,7 +40,7 @@ class Dashboard:
         return self.take(self.results.get(analysis, options))
 
     def take(self, answer: Answer[Result]) -> Result | None:
-        self._behind |= not answer.current
+        self._awaited += [] if answer.current else [answer.result_id]
         result = answer.read()
         for warning in result.warnings if result else ():
             self._warnings.setdefault(warning.message, warning)
@@ -64,7 +64,7 @@ class Dashboard:
             self._error = str(error)
 
     def render(self, template: str, **context: Any) -> Response:
-        importing = datasets.activity(self.visit.installation, self.visit.dataset)["importing"]
+        importing = datasets.activity(self.visit.installation, self.visit.dataset).importing
         return render(
             self.visit,
             template,
@@ -74,5 +74,6 @@ class Dashboard:
             infection=self.infection,
             infections=self.infections,
             warnings=list(self._warnings.values()),
-            waiting_for="computing" if self._behind else "importing" if importing else None,
+            awaited=self._awaited,
+            waiting_for="computing" if self._awaited else "importing" if importing else None,
         )

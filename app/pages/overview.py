@@ -1,8 +1,10 @@
 """The network at a glance, one site, and the printable report."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
+from pydantic import Field
 
 from app.errors import NotFoundError
 from app.pages.charts import Chart, rate_chart, series_by_group, sparkline
@@ -21,6 +23,7 @@ from app.stats.view_results import GroupSummary
 from app.web.guard import Allowed, needs
 
 router = page_router("/datasets/{slug}")
+_ResultId = Annotated[int, Field(ge=1, lt=2**63)]
 _MOST_GROUPS = 8
 _MOST_BREAKDOWNS = 4
 
@@ -148,6 +151,6 @@ def report(visit: Allowed) -> Response:
 
 @router.get("/activity")
 @needs(Permission.SEE_DATASET)
-def get_activity(visit: Allowed) -> dict[str, bool]:
+def get_activity(visit: Allowed, result: Annotated[list[_ResultId] | None, Query()] = None) -> datasets.Activity:
     """A page that is waiting asks this, which is far lighter than asking for itself."""
-    return datasets.activity(visit.installation, visit.dataset)
+    return datasets.activity(visit.installation, visit.dataset, result or ())

@@ -1,6 +1,7 @@
 """A worker's side of results: computes those that are waiting."""
 
 import gzip
+import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from app.services.dataset_settings import DatasetSettings
 from app.services.faults import log_fault
 from app.services.installation import Installation
 from app.stats.analyses import ANALYSES
+from app.stats.progress import Listener, reporting_to
 from app.stats.study import Study
 from app.store import results
 from app.store.database import UNAVAILABLE
@@ -19,6 +21,7 @@ from app.store.tables import Dataset, StoredResult
 from app.store.uploads import live_uploads
 
 MOST_ATTEMPTS = 4
+_PROGRESS_EVERY_SECONDS = 0.5
 
 
 @dataclass
@@ -27,13 +30,13 @@ class Computer:
     # The latest study, because requests come in runs and loading is the slow part.
     _loaded: dict[tuple[Any, ...], Study] = field(default_factory=dict)
 
-    def compute_waiting(self, dataset_id: int) -> None:
+    def compute_waiting(self, dataset_id: int, *, slow: bool = False) -> None:
         """Whoever holds a result looks again afterwards, so one that is skipped here is not lost."""
         progressed = True
         while progressed:
             progressed = False
             with self.installation.database.transaction() as session:
-                waiting = results.waiting_results(session, dataset_id)
+                waiting = results.waiting_results(session, dataset_id, slow=slow)
             for result_id in waiting:
                 with results.claim_result(self.installation.database, result_id) as stored:
                     if stored:
@@ -50,7 +53,8 @@ class Computer:
                 options = analysis.options.model_validate(stored.request["options"])
                 dataset, study = self._study(stored.dataset_id, options.infection, Scope(**stored.request["scope"]))
                 version = dataset.version
-                result = analysis.compute(study, DatasetSettings.of(dataset).applied_to(options))
+                with reporting_to(self._progress_writer(stored.id)):
+                    result = analysis.compute(study, DatasetSettings.of(dataset).applied_to(options))
                 body = gzip.compress(result.model_dump_json().encode(), compresslevel=4)
         except InputError as refusal:
             error = InputError.status, str(refusal)
@@ -60,6 +64,18 @@ class Computer:
             error = 500, log_fault(fault, "computing results")
         with self.installation.database.transaction() as session:
             results.finish_result(session, stored.id, version, body, error)
+
+    def _progress_writer(self, result_id: int) -> Listener:
+        written_at = time.monotonic()
+
+        def write(stage: str, share: float) -> None:
+            nonlocal written_at
+            if time.monotonic() - written_at > _PROGRESS_EVERY_SECONDS:
+                written_at = time.monotonic()
+                with self.installation.database.transaction() as session:
+                    results.note_progress(session, result_id, stage, share)
+
+        return write
 
     def _study(self, dataset_id: int, infection: str, scope: Scope) -> tuple[Dataset, Study]:
         with self.installation.database.transaction(snapshot=True) as session:

@@ -2,7 +2,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from pydantic import Field, field_validator
+from pydantic import BaseModel, Field, field_validator
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError
@@ -74,11 +74,24 @@ def infections_in(installation: Installation, dataset: Dataset) -> list[str]:
     return [name for name in INFECTIONS if name in held]
 
 
-def activity(installation: Installation, dataset: Dataset) -> dict[str, bool]:
+class Activity(BaseModel):
     """Whether newer results are on their way, and whether anything is there to make them."""
+
+    importing: bool
+    computing: bool
+    worker: bool
+    stage: str | None
+    progress: float | None
+
+
+def activity(installation: Installation, dataset: Dataset, result_ids: Sequence[int] = ()) -> Activity:
     with installation.database.transaction(snapshot=True) as session:
-        return {
-            "importing": uploads.any_in_progress(session, dataset.id),
-            "computing": results.any_waiting(session, dataset.id),
-            "worker": queue.live_workers(session) > 0,
-        }
+        waiting = results.stages_waiting(session, dataset.id, result_ids)
+        stage, progress = waiting[0] if waiting else (None, None)
+        return Activity(
+            importing=uploads.any_in_progress(session, dataset.id),
+            computing=bool(waiting),
+            worker=queue.live_workers(session) > 0,
+            stage=stage,
+            progress=progress,
+        )

@@ -38,6 +38,9 @@ class Answer(Generic[Result]):
     model: type[Result]
     gzipped_json: bytes | None  # The latest that is complete
     current: bool
+    result_id: int
+    stage: str | None = None
+    progress: float | None = None
 
     def read(self) -> Result | None:
         return self.model.model_validate_json(gzip.decompress(self.gzipped_json)) if self.gzipped_json else None
@@ -81,20 +84,23 @@ class Results:
     def _fetch(self, analysis: Analysis[Options, Result], options: Options) -> Answer[Result]:
         key, request = _request(analysis, options, self.actor.scope_in(self.dataset))
         version = self.dataset.version
+        task = queue.COMPUTE_SLOW_RESULTS if options.is_slow() else queue.COMPUTE_RESULTS
         while True:
             with self.installation.database.transaction() as session:
                 stored = find_result(session, self.dataset.id, key)
                 if stored is None or max(stored.version, stored.wanted_version) < version:
                     keep_dataset(session, self.dataset.id)
-                    want_result(session, self.dataset, key, request)
-                    queue.enqueue(session, queue.COMPUTE_RESULTS, dataset_id=self.dataset.id)
+                    result_id = want_result(session, self.dataset, key, request, slow=options.is_slow())
+                    queue.enqueue(session, task, dataset_id=self.dataset.id)
+                else:
+                    result_id = stored.id
             if stored and stored.version >= version:
                 if stored.error:
                     raise (InputError if stored.error_status == InputError.status else SerotrendError)(stored.error)
-                return Answer(analysis.result, stored.body, current=True)
-            older = stored.body if stored else None
+                return Answer(analysis.result, stored.body, True, result_id)
+            older, stage, progress = (stored.body, stored.stage, stored.progress) if stored else (None, None, None)
             if (older and self.older_will_do) or time.monotonic() > self._deadline:
-                return Answer(analysis.result, older, current=False)
+                return Answer(analysis.result, older, False, result_id, stage, progress)
             time.sleep(0.04)
 
 

@@ -90,6 +90,10 @@ class CohortOptions(BaseModel):
         """The names that it groups or filters by."""
         return set()
 
+    def is_slow(self) -> bool:
+        """Whether the result can take minutes. Workers keep room for other jobs beside such a one."""
+        return False
+
     def as_options(self, model: type[Options], **changes: Any) -> Options:
         """The options that the other model shares with this one."""
         return validated(model, self.model_dump(include=set(model.model_fields), by_alias=False) | changes)

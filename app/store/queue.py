@@ -8,15 +8,17 @@ from app.store.database import driver_connection
 
 IMPORT_UPLOAD = "import_upload"
 COMPUTE_RESULTS = "compute_results"
+COMPUTE_SLOW_RESULTS = "compute_slow_results"
 STALLED_AFTER_SECONDS = 12
 
 # Never opened: it only writes through the connection that it is handed.
 _queue = App(connector=SyncPsycopgConnector())
 
 
-def enqueue(session: Session, task: str, **arguments: int) -> None:
+def enqueue(session: Session, task: str, *, after_seconds: int = 0, **arguments: int) -> None:
     session.flush()
-    _queue.configure_task(task, connection=driver_connection(session)).defer(**arguments)
+    later = {"seconds": after_seconds} if after_seconds else None
+    _queue.configure_task(task, connection=driver_connection(session), schedule_in=later).defer(**arguments)
 
 
 def live_workers(session: Session) -> int:

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -17,25 +17,31 @@ def find_result(session: Session, dataset_id: int, key: str) -> StoredResult | N
     return session.scalar(select(StoredResult).filter_by(dataset_id=dataset_id, key=key))
 
 
-def want_result(session: Session, dataset: Dataset, key: str, request: dict[str, Any]) -> None:
+def want_result(session: Session, dataset: Dataset, key: str, request: dict[str, Any], *, slow: bool = False) -> int:
     """An older body stays, to be shown until the new one is ready."""
     values = insert(StoredResult).values(
-        dataset_id=dataset.id, key=key, request=request, wanted_version=dataset.version
+        dataset_id=dataset.id, key=key, request=request, wanted_version=dataset.version, slow=slow
     )
     again = {
         "wanted_version": func.greatest(StoredResult.wanted_version, dataset.version),
         "requested_at": func.now(),
     }
-    session.execute(values.on_conflict_do_update(index_elements=["dataset_id", "key"], set_=again))
+    wanted = values.on_conflict_do_update(index_elements=["dataset_id", "key"], set_=again)
+    return session.execute(wanted.returning(StoredResult.id)).scalar_one()
 
 
-def waiting_results(session: Session, dataset_id: int) -> Sequence[int]:
-    query = select(StoredResult.id).where(StoredResult.dataset_id == dataset_id, _WAITING)
+def waiting_results(session: Session, dataset_id: int, *, slow: bool) -> Sequence[int]:
+    query = select(StoredResult.id).filter_by(dataset_id=dataset_id, slow=slow).where(_WAITING)
     return session.scalars(query.order_by(StoredResult.id)).all()
 
 
-def any_waiting(session: Session, dataset_id: int) -> bool:
-    return bool(session.scalar(select(exists().where(StoredResult.dataset_id == dataset_id, _WAITING))))
+def stages_waiting(
+    session: Session, dataset_id: int, result_ids: Sequence[int]
+) -> list[tuple[str | None, float | None]]:
+    """Of the named results, or else of all quick ones. One that has reported its progress comes first."""
+    which = StoredResult.id.in_(result_ids) if result_ids else ~StoredResult.slow
+    query = select(StoredResult.stage, StoredResult.progress).filter_by(dataset_id=dataset_id).where(which, _WAITING)
+    return [(stage, share) for stage, share in session.execute(query.order_by(StoredResult.stage.nulls_last()))]
 
 
 @contextmanager
@@ -55,7 +61,11 @@ def finish_result(
 ) -> None:
     status, message = error or (None, None)
     values = {"version": version, "attempts": 0, "body": body, "error": message, "error_status": status}
-    session.execute(update(StoredResult).filter_by(id=result_id).values(values))
+    session.execute(update(StoredResult).filter_by(id=result_id).values(values | {"stage": None, "progress": None}))
+
+
+def note_progress(session: Session, result_id: int, stage: str, share: float) -> None:
+    session.execute(update(StoredResult).filter_by(id=result_id).values(stage=stage, progress=share))
 
 
 def forget_results(session: Session, *, outdated_for: timedelta, failed_for: timedelta) -> None:

@@ -19,6 +19,7 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     Uuid,
+    false,
     func,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
@@ -193,6 +194,9 @@ class StoredResult(Base):
     body: Mapped[bytes | None]  # JSON, gzipped
     error: Mapped[str | None]
     error_status: Mapped[int | None]
+    slow: Mapped[bool] = mapped_column(server_default=false())  # Such results wait in a lane of their own
+    stage: Mapped[str | None]
+    progress: Mapped[float | None]  # The share of the stage that is done
     requested_at: Mapped[Now]
 
 
