@@ -6,6 +6,7 @@ from app.pages import (
     downloads,
     explore,
     overview,
+    recency,
     sign_in,
     standard,
     uploads,
@@ -13,5 +14,17 @@ from app.pages import (
 
 PAGE_ROUTERS = [
     module.router
-    for module in (assets, sign_in, datasets, overview, explore, compare, standard, downloads, uploads, administration)
+    for module in (
+        assets,
+        sign_in,
+        datasets,
+        overview,
+        explore,
+        compare,
+        recency,
+        standard,
+        downloads,
+        uploads,
+        administration,
+    )
 ]

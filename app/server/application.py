@@ -4,7 +4,7 @@ from fastapi import FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
 from app import __version__
-from app.api import audit, datasets, health, results, uploads
+from app.api import audit, datasets, health, recency, results, uploads
 from app.pages.routers import PAGE_ROUTERS
 from app.server.failures import CatchFailures, handle_known_failures
 from app.server.headers import SecurityHeaders
@@ -22,7 +22,15 @@ def create_application(installation: Installation) -> FastAPI:
         redoc_url=None,
     )
     application.state.installation = installation
-    for router in (health.router, datasets.router, uploads.router, results.router, audit.router, *PAGE_ROUTERS):
+    for router in (
+        health.router,
+        datasets.router,
+        uploads.router,
+        results.router,
+        recency.router,
+        audit.router,
+        *PAGE_ROUTERS,
+    ):
         application.include_router(router)
     handle_known_failures(application)
     application.add_middleware(CatchFailures)

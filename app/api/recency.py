@@ -1,0 +1,3 @@
+from app.api.routing import api_router
+
+router = api_router("Recency assays")

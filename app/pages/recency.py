@@ -1,0 +1,3 @@
+from app.pages.rendering import page_router
+
+router = page_router()
