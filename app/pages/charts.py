@@ -55,6 +55,7 @@ def rate_chart(
     every = [row for each in series for row in each.estimates]
     if not any(row.rate is not None or row.suppressed for row in every):
         return None
+    title += " (modelled)" * all(row.modelled for row in every)
     panels = len(series) > MOST_LINES or backdrop is not None
     bands = len(series) if panels or (bands is None and len(series) <= 3) else bands or 0
     top = (

@@ -7,12 +7,13 @@ from fastapi import Response
 from app.errors import InputError
 from app.pages.charts import rate_chart, series_by_group
 from app.pages.dashboard import Dashboard
+from app.pages.model_charts import forest_chart
 from app.pages.other_charts import activity_chart, funnel_chart
 from app.pages.rendering import Paged, page_router
 from app.services.access import Permission
 from app.stats import analyses
 from app.stats.infections import INFECTIONS
-from app.stats.options import AnalysisOptions, CohortOptions, SeriesOptions
+from app.stats.options import AnalysisOptions, CohortOptions, ModelOptions, SeriesOptions
 from app.stats.results import Series
 from app.stats.segments import age_band_names
 from app.stats.view_options import CohortTableOptions, FunnelOptions, RevisionOptions
@@ -26,7 +27,7 @@ _CONTEXT = timedelta(days=365)
 @needs(Permission.SEE_RESULTS)
 def explore(visit: Allowed) -> Response:
     page, query = Dashboard(visit), visit.request.query_params
-    chart = paged = None
+    chart = paged = forest = None
     dimensions = page.dimensions()
     with page.showing_mistakes():
         options = page.options(AnalysisOptions)
@@ -46,8 +47,19 @@ def explore(visit: Allowed) -> Response:
             incidence = page.get(analyses.INCIDENCE, options)
             paged = Paged.of(series_by_group(incidence.estimates if incidence else [], "Selection"), visit.request)
             series, downloads = list(paged.items), page.downloads(analyses.INCIDENCE, options)
+            if incidence and incidence.model:
+                ratios = page.downloads(analyses.HAZARD_RATIOS, options.as_options(ModelOptions))
+                forest = forest_chart(incidence.model, options.transform, ratios)
         chart = rate_chart(title, series, downloads, log=query.get("log") == "true")
-    return page.render("explore.html", chart=chart, paged=paged, dimensions=dimensions, defaults=AnalysisOptions())
+    return page.render(
+        "explore.html",
+        chart=chart,
+        paged=paged,
+        forest=forest,
+        covariates=page.covariates(),
+        dimensions=dimensions,
+        defaults=AnalysisOptions(),
+    )
 
 
 @router.get("/sites")

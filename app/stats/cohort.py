@@ -1,8 +1,9 @@
 """From tests to the intervals in which people were at risk."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from app.stats.records import Records, Result
 from app.stats.results import Flow
 from app.stats.return_gaps import FoundShare, found_share
 
+Fitted = TypeVar("Fitted")
+_MOST_REMEMBERED = 4
 _ISOLATED_SHARE = 0.005
 _ISOLATED_AFTER_DAYS = 180
 
@@ -37,6 +40,17 @@ class Cohort:
     flow: Flow
     isolated_tests: int  # A few dated far before or after all the rest
     conflicting_identifiers: int
+    _remembered: dict[Hashable, Any] = field(default_factory=dict)
+
+    def remembered(self, key: Hashable, fit: Callable[[], Fitted]) -> Fitted:
+        """A page asks for several results of one model, which is slow to fit."""
+        found: Fitted | None = self._remembered.get(key)
+        if found is None:
+            found = fit()
+            for old in list(self._remembered)[: 1 - _MOST_REMEMBERED]:
+                self._remembered.pop(old, None)
+            self._remembered[key] = found
+        return found
 
     @property
     def data_end(self) -> int:

@@ -27,7 +27,7 @@ def flags_of(row: Estimate) -> list[str]:
         return ["suppressed"]
     if row.rate is None:
         return ["empty age band" if row.person_years else "no time at risk"]
-    return [name for name, raised in (("provisional", row.provisional), ("unstable", row.unstable)) if raised]
+    return [name for name in ("modelled", "provisional", "unstable") if getattr(row, name)]
 
 
 def count_of(number: int, singular: str, plural: str = "") -> str:

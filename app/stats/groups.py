@@ -30,6 +30,13 @@ _NOT_RANDOMISED = Notice(
 )
 
 
+_FROM_COUNTS = Notice(
+    code="ratio_of_counts",
+    message="The ratios come from the cases that were seen. Modelled rates are drawn towards each other, which would "
+    "understate a difference.",
+)
+
+
 def rate_ratio(totals: Iterable[float], confidence: float) -> Ratio:
     """Exact bounds, conditional on the total number of cases."""
     cases, years, reference_cases, reference_years = totals
@@ -77,6 +84,7 @@ def compare_groups(study: Study, options: GroupComparisonOptions) -> GroupCompar
         overall, f"where {title_of(name)} is {options.group}", f"where it is {options.reference}", options.confidence
     )
     notices = [*incidence.warnings, *([] if options.randomised else [_NOT_RANDOMISED])]
+    notices += [_FROM_COUNTS] if options.method == "smooth" else []
     if overall.lower is not None:
         years = np.array(figures)[:, [1, 3]]
         if (years / years.sum(axis=0)).min(axis=1).sum() < _LEAST_OVERLAP_IN_TIME:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats
-from app.stats.bounds import count_bounds, is_unstable, per_100
+from app.stats.arrays import Floats
+from app.stats.bounds import is_unstable
 from app.stats.completeness import PROVISIONAL_BELOW
 from app.stats.notices import analysis_notices
 from app.stats.options import AnalysisOptions
@@ -23,22 +23,20 @@ def estimate_incidence(study: Study, options: AnalysisOptions) -> Incidence:
     cohort, notices = study.cohort(options), study.notices(options)
     estimates: list[Estimate] = []
     if rates := tabulate(study, options):
-        notices += [*analysis_notices(cohort, options), *([_CUT] if rates.cut_by_dates else [])]
-        if options.standardise:
-            figures = standardise(study, options, rates, notices)
-        else:
-            counts = count_bounds(rates.tally.cases, options.confidence, rates.tally.imputation_variance)
-            figures = per_100(np.array([rates.tally.cases, *counts]), rates.person_years)
-        provisional = (rates.completeness < PROVISIONAL_BELOW) | cohort.found_share.history_too_short
-        estimates = _rows(rates, figures, provisional)
+        notices += [*analysis_notices(cohort, options), *rates.tally.notices, *([_CUT] if rates.cut_by_dates else [])]
+        figures = (
+            standardise(study, options, rates, notices) if options.standardise else rates.figures(options.confidence)
+        )
+        estimates = _rows(rates, figures, cohort.found_share.history_too_short)
     if cohort.flow.intervals and not any(row.person_years for row in estimates):
         notices.append(_NOBODY)
-    return Incidence(estimates=estimates, warnings=notices, provenance=study.provenance(options))
+    model = rates.tally.model if rates else None
+    return Incidence(estimates=estimates, model=model, warnings=notices, provenance=study.provenance(options))
 
 
-def _rows(rates: Rates, figures: Floats, provisional: Bools) -> list[Estimate]:
+def _rows(rates: Rates, figures: Floats, history_too_short: bool) -> list[Estimate]:
     """`figures` are the rates, lower bounds and upper bounds, with NaN where there is none."""
-    periods, tally = rates.periods, rates.tally
+    periods, tally, completeness = rates.periods, rates.tally, rates.completeness()
     rate, lower, upper = np.where(np.isnan(figures), np.array(None), figures).tolist()
     columns: dict[str, Any] = {
         "period": periods.labels * len(rates.groups),
@@ -50,10 +48,12 @@ def _rows(rates: Rates, figures: Floats, provisional: Bools) -> list[Estimate]:
         "rate": rate,
         "lower": lower,
         "upper": upper,
-        "completeness": rates.completeness.tolist(),
-        "provisional": provisional.tolist(),
+        "completeness": completeness.tolist(),
+        "provisional": ((completeness < PROVISIONAL_BELOW) | history_too_short).tolist(),
         "unstable": is_unstable(tally.cases, *figures).tolist(),
     }
+    if tally.modelled_rates is not None:
+        columns["modelled"] = [True] * len(rate)
     if tally.approximation_error is not None:
         columns["approximation_error"] = tally.approximation_error.tolist()
     if tally.distributions is not None:

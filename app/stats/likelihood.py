@@ -6,7 +6,7 @@ log(1 - exp(-sum(hazard * overlap))).
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -16,7 +16,7 @@ from app.stats.arrays import Floats, Ints
 from app.stats.grid import Grid
 from app.stats.options import SelectionOptions
 from app.stats.periods import DAYS_A_YEAR, Periods, periods_covering
-from app.stats.segments import segment
+from app.stats.segments import Segments, segment
 from app.stats.study import Study
 
 # Keeps a span with no cases, whose log hazard heads for minus infinity, from stalling the fit.
@@ -62,18 +62,19 @@ def exposures(
     cells = Periods(edges, ("",) * (len(edges) - 1))
     segments, groups = segment(cohort, cells, options, by, study.regions)
     opening = segments[segments.start == cohort.opened[segments.interval]]
-    opened, closed = cohort.opened[opening.interval], cohort.closed[opening.interval]
-    is_case = cohort.is_case[opening.interval]
+    whole = replace(opening, end=cohort.closed[opening.interval])
+    is_case = cohort.is_case[whole.interval]
+    yield from zip(groups, exposures_by_group(whole[is_case], whole[~is_case], Grid(cells, len(groups))), strict=True)
 
-    grid = Grid(cells, len(groups))
-    others = grid.days_between(opened[~is_case], closed[~is_case], opening.group[~is_case]) / DAYS_A_YEAR
-    pieces = grid.pieces(opened[is_case], closed[is_case], opening.group[is_case])
-    overlaps = (pieces.end - pieces.start) / DAYS_A_YEAR, (pieces.span, pieces.cell % len(cells))
-    cases = csr_array(overlaps, shape=(int(is_case.sum()), len(cells)))
-    case_groups = opening.group[is_case]
-    for number, group in enumerate(groups):
-        own = others[number * len(cells) : (number + 1) * len(cells)]
-        yield group, Exposure(edges, own, cases[np.flatnonzero(case_groups == number)])
+
+def exposures_by_group(cases: Segments, others: Segments, grid: Grid) -> Iterator[Exposure]:
+    cells = len(grid.periods)
+    non_case_years = grid.days_between(others.start, others.end, others.group).reshape(-1, cells) / DAYS_A_YEAR
+    pieces = grid.pieces(cases.start, cases.end, cases.group)
+    overlaps = (pieces.end - pieces.start) / DAYS_A_YEAR, (pieces.span, pieces.cell % cells)
+    case_years = csr_array(overlaps, shape=(len(cases.start), cells))
+    for number, own in enumerate(non_case_years):
+        yield Exposure(grid.periods.edges, own, case_years[np.flatnonzero(cases.group == number)])
 
 
 def yearly_levels(edges: Ints, cells: Floats, anchor: int) -> Floats:

@@ -75,8 +75,16 @@ def _estimation(options: SummaryOptions) -> Iterator[str]:
         yield (
             "Each infection was dated by a uniform draw between the last negative and first positive test (the "
             f"random-point method; Vandormael et al. 2018). Rates are mean cases over mean person-time in "
-            f"{count_of(options.imputations, 'imputation')} (seed {options.seed}), whose variance widens the bounds "
+            f"{count_of(options.imputation_count, 'imputation')} (seed {options.seed}), whose variance widens the bounds "
             "by Rubin's rule."
+        )
+    elif options.method == "g-imputation":
+        yield from _g_imputation(options)
+    elif options.method == "smooth":
+        yield (
+            "Rates are modelled. A log hazard, constant within short periods, was fitted to the interval-censored "
+            "likelihood, and averaged over penalties on its first and second differences and over sudden changes, by "
+            "their Laplace marginal likelihood. Groups were fitted as departures from the network's curve."
         )
     elif options.method == "midpoint":
         yield "Each infection was dated half-way between the last negative and first positive test."
@@ -84,7 +92,8 @@ def _estimation(options: SummaryOptions) -> Iterator[str]:
         yield "Each infection was dated at the first positive test."
     period = "for the whole time" if options.period == "all" else f"by {options.period}"
     year = f", with years beginning in {month_name[options.year_start]}" if options.year_start != 1 else ""
-    yield f"Rates are per 100 person-years, {period}{year}, with {percent(options.confidence)} gamma bounds."
+    bounds = "posterior" if options.method == "smooth" else "gamma"
+    yield f"Rates are per 100 person-years, {period}{year}, with {percent(options.confidence)} {bounds} bounds."
     yield (
         f"A period is provisional if an estimated share below {percent(PROVISIONAL_BELOW)} of its infections had been "
         "found, and unstable with fewer than 10 cases or bounds wider than 160% of the rate."
@@ -92,3 +101,18 @@ def _estimation(options: SummaryOptions) -> Iterator[str]:
     span = "the date range" if options.from_ else f"the last {count_of(options.trend_years, 'year')} at most"
     span = "all of the data" if options.trend_years == 100 and not options.from_ else span
     yield f"The trend is a log-linear hazard over {span}, fitted to the interval-censored likelihood."
+
+
+def _g_imputation(options: SummaryOptions) -> Iterator[str]:
+    kinds = {0.0: "proportional hazards model", 1.0: "proportional odds model"}
+    model = kinds.get(options.transform, f"transformation model (r = {options.transform:g})")
+    covariates = f"the covariates {', '.join(options.covariates)}" if options.covariates else "no covariates"
+    clock = "calendar time" if options.clock == "calendar" else "time since each person's first test"
+    smoothed = ", with a smoothed baseline hazard" if options.smoothing == "auto" else ""
+    yield (
+        f"A semiparametric {model} with {covariates} was fitted to the whole cohort's interval-censored data, in "
+        f"{clock}. Each infection was dated by a draw from that person's fitted distribution between the last negative "
+        f"and first positive test{smoothed} (G-imputation; Vandormael et al. 2020). The model was fitted again, with "
+        f"bootstrap weights on people, for each of {options.imputation_count} imputations (seed {options.seed}), whose "
+        "variance widens the bounds by Rubin's rule."
+    )

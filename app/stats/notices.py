@@ -75,6 +75,21 @@ def analysis_notices(cohort: Cohort, options: AnalysisOptions) -> Iterator[Notic
             message="The history is too short to tell how many infections are still to be found, so every "
             "period is provisional.",
         )
+    if options.method == "smooth":
+        yield Notice(
+            code="modelled",
+            message="These rates are modelled. They come from a smooth curve, in which periods borrow from their "
+            "neighbours and groups from the network, so a rate is not its cases over its person-years.",
+        )
+    if options.method == "g-imputation" and options.covariates and (options.filters() or options.from_ or options.to):
+        yield Notice(
+            code="model_of_everyone",
+            message="The model and its hazard ratios come from the whole cohort. Filters and dates choose only the rates.",
+        )
+    if options.method != "g-imputation" and options.covariates:
+        yield Notice(
+            code="covariates_unused", message="Only g-imputation uses covariates, so they changed nothing here."
+        )
     if options.method in ("midpoint", "endpoint") and options.period != "all" and cohort.flow.cases:
         typical_gap = float(np.median((cohort.closed - cohort.opened)[cohort.is_case]))
         if typical_gap > MONTHS_IN[options.period] * DAYS_A_YEAR / 12 / 2:

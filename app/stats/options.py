@@ -4,12 +4,12 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app.errors import validated
 from app.stats.infections import INFECTIONS, InfectionName, Reinfection
 
-Method = Literal["poisson-binomial", "random-point", "midpoint", "endpoint"]
+Method = Literal["poisson-binomial", "random-point", "midpoint", "endpoint", "smooth", "g-imputation"]
 PeriodLength = Literal["month", "quarter", "half-year", "year", "all"]
 IdentifierScope = Literal["network", "site"]
 
@@ -28,6 +28,12 @@ def _require_iso_date(value: Any) -> Any:
     return value
 
 
+def _name_equals_value(conditions: list[str]) -> list[str]:
+    if not all("=" in condition for condition in conditions):
+        raise ValueError("Write each as name=value, such as sex=female")
+    return conditions
+
+
 def attribute_name(header: str) -> str:
     """How a column is named in `by` and `where`: "Risk group" is `risk_group`."""
     return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
@@ -35,6 +41,7 @@ def attribute_name(header: str) -> str:
 
 Text = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
 Names = Annotated[list[Text], BeforeValidator(_split_commas)]
+Conditions = Annotated[list[Text], AfterValidator(_name_equals_value)]
 Day = Annotated[date, BeforeValidator(_require_iso_date)]
 Breakdown = Annotated[Names, AfterValidator(lambda names: list(dict.fromkeys(map(attribute_name, names))))]
 Ages = Annotated[
@@ -99,22 +106,18 @@ class CohortOptions(BaseModel):
         return validated(model, self.model_dump(include=set(model.model_fields), by_alias=False) | changes)
 
 
-class SelectionOptions(CohortOptions):
+class BoundsOptions(CohortOptions):
+    confidence: float = Field(0.95, ge=0.5, lt=1, description="The level of the bounds.")
+
+
+class SelectionOptions(BoundsOptions):
     """Which people and which days are counted."""
 
     site: list[Text] = Field([], description="Only this site. Repeat for several.")
-    where: list[Text] = Field([], description="Only this group, as name=value, such as sex=female. Repeat for several.")
+    where: Conditions = Field([], description="Only this group, as name=value, such as sex=female. Repeat for several.")
     from_: Day | None = Field(None, alias="from", description="The first day to count.")
     to: Day | None = Field(None, description="The last day to count.")
     age_bands: Ages = Field([15, 25, 35, 50], description="The ages at which bands begin. Comma-separated.")
-    confidence: float = Field(0.95, ge=0.5, lt=1, description="The level of the bounds.")
-
-    @field_validator("where")
-    @classmethod
-    def _name_equals_value(cls, conditions: list[str]) -> list[str]:
-        if not all("=" in condition for condition in conditions):
-            raise ValueError("Write each filter as name=value, such as sex=female")
-        return conditions
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
@@ -134,18 +137,74 @@ class SelectionOptions(CohortOptions):
         return wanted
 
 
-class MethodOptions(SelectionOptions):
+class ModelOptions(BoundsOptions):
+    """Stage 1 of g-imputation."""
+
+    covariates: Breakdown = Field(
+        [], description="For g-imputation: attributes, age, age_squared, site, region or site values. Comma-separated."
+    )
+    categorical: Breakdown = Field([], description="Covariates whose numbers are codes for groups. Comma-separated.")
+    reference_levels: Conditions = Field(
+        [], description="The category that a covariate's others are compared with, as name=value. Repeat for several."
+    )
+    transform: float = Field(
+        0, ge=0, le=100, description="The model's r: 0 is proportional hazards, 1 proportional odds."
+    )
+    clock: Literal["calendar", "entry"] = Field(
+        "calendar", description="Whether the model's baseline follows the calendar, or time since a first test."
+    )
+
+    @model_validator(mode="after")
+    def _never_looks_ahead(self) -> Self:
+        if self.covariates and self.attribution == "closing":
+            raise ValueError("Covariates come from the test that opens an interval. Leave 'attribution' at opening")
+        return self
+
+    def dimensions(self) -> set[str]:
+        return {*super().dimensions(), *self.covariates, *(name.removesuffix("_squared") for name in self.covariates)}
+
+    def is_slow(self) -> bool:
+        return True
+
+    def reference_level_of(self, covariate: str) -> str | None:
+        chosen = (each.partition("=") for each in self.reference_levels)
+        return next((value for name, _, value in chosen if attribute_name(name) == covariate), None)
+
+
+class MethodOptions(ModelOptions, SelectionOptions):
     method: Method = Field("poisson-binomial", description="How a case is placed between its two tests.")
     person_time: Literal["half", "expected"] = Field(
         "half", description="A case's time at risk under poisson-binomial."
     )
-    imputations: int = Field(1000, ge=1, le=100_000, description="Draws for each case under random-point.")
-    seed: int = Field(1, ge=0, lt=2**63, description="Fixes the draws of random-point.")
+    imputations: int | None = Field(
+        None, ge=1, le=100_000, description="Draws for each case. The default is 1000, or 50 for g-imputation."
+    )
+    smoothing: Literal["auto", "none"] = Field(
+        "auto", description="Whether g-imputation smooths its baseline hazard before it draws. none is as published."
+    )
+    seed: int = Field(1, ge=0, lt=2**63, description="Fixes the draws of random-point and g-imputation.")
+
+    @model_validator(mode="after")
+    def _few_enough_refits(self) -> Self:
+        if self.method == "g-imputation" and not 2 <= self.imputation_count <= 1000:
+            raise ValueError("G-imputation fits its model again for each imputation. Ask for 2 to 1000 'imputations'")
+        return self
+
+    @property
+    def imputation_count(self) -> int:
+        return self.imputations or (50 if self.method == "g-imputation" else 1000)
+
+    def is_slow(self) -> bool:
+        return self.method == "g-imputation"
 
 
-class SeriesOptions(MethodOptions):
+class PeriodOptions(SelectionOptions):
     period: PeriodLength = Field("quarter", description="The length of each reporting period.")
     year_start: int = Field(1, ge=1, le=12, description="The month in which the reporting year begins.")
+
+
+class SeriesOptions(PeriodOptions, MethodOptions):
+    pass
 
 
 class AnalysisOptions(SeriesOptions):
@@ -159,6 +218,10 @@ class AnalysisOptions(SeriesOptions):
     def _consistent(self) -> Self:
         if self.distribution and self.method != "poisson-binomial":
             raise ValueError("'distribution' goes with the poisson-binomial method only")
+        if self.standardise and self.method == "smooth":
+            raise ValueError(
+                "Smooth rates cannot be standardised, as the age bands share one curve. Break them down by age_band, or choose another method"
+            )
         if self.standardise and "age_band" in self.by:
             raise ValueError("Rates cannot be standardised for age and broken down by it. Choose one")
         if self.standardise == "who" and any(age % 5 or age > 100 for age in self.age_bands):

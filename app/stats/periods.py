@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain, count
 
 import numpy as np
 
@@ -65,6 +66,13 @@ def periods_covering(first_day: int, last_day: int, length: PeriodLength, year_s
     first_month -= (first_month - (year_start - 1)) % step
     months = np.arange(first_month, last_month + step + 1, step)
     return Periods(first_days(months), tuple(_label(int(month), length, year_start) for month in months[:-1]))
+
+
+def month_edges(first_day: int, last_day: int, most_spans: int) -> Ints:
+    """Of months, or of quarters, half-years or years where months would be too many."""
+    first, last = month_numbers(np.array([first_day, last_day])).tolist()
+    step = next(step for step in chain((1, 3, 6), count(12, 12)) if last // step - first // step < most_spans)
+    return first_days(np.arange(first // step, last // step + 2) * step)
 
 
 def _label(month: int, length: PeriodLength, year_start: int) -> str:

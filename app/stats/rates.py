@@ -1,11 +1,14 @@
 """Cases and person-years for every group and period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from app.errors import InputError
 from app.stats.arrays import Floats
+from app.stats.bounds import count_bounds, per_100
 from app.stats.cohort import Cohort
 from app.stats.completeness import completeness
 from app.stats.estimators import ESTIMATORS
@@ -28,7 +31,14 @@ class Rates:
     groups: list[dict[str, str]]
     tally: Tally
     person_years: Floats
-    completeness: Floats
+    completeness: Callable[[], Floats]  # It takes longer than the rates, and not every caller needs it
+
+    def figures(self, confidence: float) -> Floats:
+        """The rates, lower bounds and upper bounds, with NaN where there is no person-time."""
+        if self.tally.modelled_rates is not None:
+            return np.where(self.person_years > 0, self.tally.modelled_rates, np.nan)
+        counts = count_bounds(self.tally.cases, confidence, self.tally.imputation_variance)
+        return per_100(np.array([self.tally.cases, *counts]), self.person_years)
 
     def by_group(self, cells: Floats) -> Floats:
         return cells.reshape(len(self.groups), len(self.periods))
@@ -55,17 +65,16 @@ def tabulate(study: Study, options: AnalysisOptions) -> Rates | None:
             "Ask for longer periods, fewer breakdowns or a shorter date range."
         )
     is_case = cohort.is_case[segments.interval]
-    tally = ESTIMATORS[options.method](_cases(cohort, segments[is_case]), grid, options)
+    tally = ESTIMATORS[options.method](_cases(study, cohort, segments[is_case], groups), grid, options)
     others = segments[~is_case]
     days = tally.days_at_risk + grid.days_between(others.start, others.end, others.group)
     cut = bool((periods.edges != whole.edges).any())
-    return Rates(periods, cut, groups, tally, days / DAYS_A_YEAR, completeness(cohort, segments, grid))
+    return Rates(periods, cut, groups, tally, days / DAYS_A_YEAR, partial(completeness, cohort, segments, grid))
 
 
-def _cases(cohort: Cohort, segments: Segments) -> Cases:
+def _cases(study: Study, cohort: Cohort, segments: Segments, groups: list[dict[str, str]]) -> Cases:
     # In a fixed order, so that not even rounding depends on the order of rows.
     segments = segments[np.lexsort([segments.start, cohort.case_ranks[segments.interval]])]
     interval = segments.interval
-    return Cases(
-        segments, cohort.opened[interval], cohort.closed[interval], cohort.case_ranks[interval], cohort.flow.cases
-    )
+    opened, closed, rank = cohort.opened[interval], cohort.closed[interval], cohort.case_ranks[interval]
+    return Cases(segments, opened, closed, rank, cohort.flow.cases, groups, study)

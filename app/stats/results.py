@@ -1,7 +1,7 @@
 """What an analysis returns. These models are the JSON of the API and of the command line."""
 
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -27,6 +27,7 @@ class Estimate(BaseModel):
     provisional: bool
     unstable: bool
     suppressed: bool = False
+    modelled: bool = Field(False, description="The rate comes from a fitted curve, and is not cases over person-years.")
     approximation_error: float | None = Field(
         None, description="Barbour–Hall bound on the error of the Poisson approximation (poisson-binomial)."
     )
@@ -83,8 +84,47 @@ class Report(BaseModel):
     provenance: Provenance
 
 
+class Coefficient(BaseModel):
+    name: str = Field(description="A covariate, or name=value for a category.")
+    estimate: float = Field(description="The logarithm of the hazard ratio.")
+    se: float
+    hazard_ratio: float = Field(
+        description="For one unit more, or against the reference. With transform=1, an odds ratio."
+    )
+    lower: float
+    upper: float
+    p_value: float
+    reference: str | None = Field(description="What a category is compared with.")
+    step: float = Field(description="A round difference of the size that is usual between people, for display.")
+
+
+class RiskBand(BaseModel):
+    observed: float
+    expected: float
+
+
+class HazardModel(BaseModel):
+    """Stage 1 of G-imputation."""
+
+    coefficients: list[Coefficient]
+    log_likelihood: float
+    converged: bool
+    iterations: int
+    people: int
+    cases: int
+    baseline: Literal["test-dates", "months"] = Field(description="Where the baseline hazard may change.")
+    baseline_spans: int
+    baseline_spans_with_hazard: int
+    risk_bands: list[RiskBand] = Field(description="Cases, from the lowest fitted risk to the highest.")
+
+
+class ModelReport(Report):
+    model: HazardModel
+
+
 class Incidence(Report):
     estimates: list[Estimate]
+    model: HazardModel | None = Field(None, description="With g-imputation.", exclude_if=lambda v: v is None)
 
 
 class Series(BaseModel):

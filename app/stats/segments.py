@@ -50,7 +50,7 @@ def segment(
     holds_close = (earliest <= closed) & (closed < latest) & cohort.is_case[interval]
     wanted = (start < end) | holds_close
     for name, values in filters.items():
-        wanted &= np.isin(dimensions[name].codes, [_code(dimensions[name], name, value) for value in values])
+        wanted &= np.isin(dimensions[name].codes, [code_of(dimensions[name], name, value) for value in values])
 
     group, groups = _number_groups({name: dimensions[name][wanted] for name in by}, int(wanted.sum()))
     return Segments(interval[wanted], start[wanted], end[wanted], holds_close[wanted], group), groups
@@ -70,7 +70,7 @@ def dimension(cohort: Cohort, name: str, regions: Mapping[str, str]) -> Labels:
     )
 
 
-def _code(labels: Labels, name: str, value: str) -> int:
+def code_of(labels: Labels, name: str, value: str) -> int:
     code = labels.code_of(value)
     if code is None:
         more = ", ..." if len(labels.names) > _MOST_NAMES_LISTED else ""

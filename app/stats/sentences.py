@@ -8,6 +8,8 @@ from app.stats.view_results import Ratio, Standing, Trend
 METHOD_TITLES: dict[Method, str] = {
     "poisson-binomial": "Poisson-binomial",
     "random-point": "Random-point",
+    "smooth": "Smooth",
+    "g-imputation": "G-imputation",
     "midpoint": "Mid-point",
     "endpoint": "End-point",
 }
@@ -23,7 +25,7 @@ def latest_sentence(latest: Estimate | None, anyone_followed: bool, confidence: 
         return f"{when}, the rate is hidden to protect small numbers."
     caution = " This rests on few cases, so it is unstable." if latest.unstable else ""
     return (
-        f"{when}, there were {rate(latest.rate)} new infections per 100 person-years "
+        f"{when}, {'the smooth model gives' if latest.modelled else 'there were'} {rate(latest.rate)} new infections per 100 person-years "
         f"({percent(confidence)} bounds {rate(latest.lower)} to {rate(latest.upper)}).{caution}"
     )
 

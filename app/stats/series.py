@@ -17,8 +17,13 @@ from app.stats.view_options import RevisionOptions
 
 def compare_methods(study: Study, options: SeriesOptions) -> SeriesSet:
     """As in Figure 4 of McManus et al. 2021, whose random point is a single draw."""
-    variants: dict[str, dict[str, Any]] = {title: {"method": method} for method, title in METHOD_TITLES.items()}
-    variants["Random-point, one draw"] = {"method": "random-point", "imputations": 1}
+    variants: dict[str, dict[str, Any]] = {
+        title: {} if method == options.method else {"method": method, "covariates": []}
+        for method, title in METHOD_TITLES.items()
+        # It takes far longer than the others, and needs its covariates chosen.
+        if method != "g-imputation" or method == options.method
+    }
+    variants["Random-point, one draw"] = {"method": "random-point", "imputations": 1, "covariates": []}
     return _series(study, options, variants)
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from app.stats import sentences
+from app.stats.blurring import blurring_notices
 from app.stats.incidence import estimate_incidence
 from app.stats.methods_paragraph import methods_paragraph
 from app.stats.options import AnalysisOptions
@@ -24,7 +25,7 @@ def summarise(study: Study, options: SummaryOptions) -> Summary:
     return Summary(
         summaries=[summarise_group(rows, fitted.get(key), options) for key, rows in by_group.items()],
         methods=methods_paragraph(study, options),
-        warnings=incidence.warnings,
+        warnings=[*incidence.warnings, *([] if options.by else blurring_notices(study, options))],
         provenance=study.provenance(options),
     )
 

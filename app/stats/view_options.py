@@ -10,6 +10,7 @@ from app.stats.options import (
     CohortOptions,
     Day,
     MethodOptions,
+    PeriodOptions,
     SelectionOptions,
     SeriesOptions,
     Text,
@@ -57,6 +58,14 @@ class FunnelOptions(MethodOptions):
 class RevisionOptions(SeriesOptions):
     revisions: int = Field(4, ge=1, le=12, description="How many earlier dates to look from.")
     step_months: int = Field(6, ge=1, le=60, description="The months between those dates.")
+
+
+class AdviceOptions(PeriodOptions):
+    repeats: int = Field(20, ge=5, le=200, description="Simulated datasets for each shape of trend.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Fixes the simulation.")
+
+    def is_slow(self) -> bool:
+        return True
 
 
 class CohortTableOptions(CohortOptions):

@@ -5,7 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.stats.options import Method
 from app.stats.results import Estimate, Report
+from app.stats.scores import Score
 
 Standing = Literal["below", "above", "cannot-tell"]
 
@@ -120,3 +122,12 @@ class CohortColumn(BaseModel):
 
 class CohortTable(Report):
     columns: list[CohortColumn]
+
+
+class MethodAdvice(Report):
+    best: Method | None = Field(description="The method with the least error, of those whose bounds held.")
+    sentence: str
+    scores: list[Score] = Field(description="For each simulated trend and method, over the settled periods.")
+    cases: float
+    person_years: float
+    median_gap_days: float

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from app.stats.estimators import fixed_point, poisson_binomial, random_point
+from app.stats.estimators import fixed_point, g_imputation, poisson_binomial, random_point, smooth
 from app.stats.estimators.tally import Cases, Tally
 from app.stats.grid import Grid
 from app.stats.options import AnalysisOptions, Method
@@ -10,4 +10,6 @@ ESTIMATORS: dict[Method, Callable[[Cases, Grid, AnalysisOptions], Tally]] = {
     "random-point": random_point.estimate,
     "midpoint": fixed_point.midpoint,
     "endpoint": fixed_point.endpoint,
+    "smooth": smooth.estimate,
+    "g-imputation": g_imputation.estimate,
 }

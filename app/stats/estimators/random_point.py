@@ -4,53 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.errors import InputError
 from app.stats.arrays import Numbers
+from app.stats.estimators.imputation import pool
 from app.stats.estimators.tally import Cases, Tally
 from app.stats.grid import Grid
 from app.stats.options import AnalysisOptions
 
-_MOST_DRAWS = 200_000_000
-_DRAWS_AT_ONCE = 250_000
-
 
 def estimate(cases: Cases, grid: Grid, options: AnalysisOptions) -> Tally:
-    imputations, segments = options.imputations, cases.segments
-    # Counts for each imputation are kept only for the cells that a case can reach, plus one for "elsewhere".
-    reachable = np.unique(grid.pieces(segments.start, segments.end, segments.group).cell)
-    slots = len(reachable) + 1
-    if imputations * max(cases.cohort_cases, slots) > _MOST_DRAWS:
-        raise InputError(
-            f"{imputations:,} imputations of {cases.cohort_cases:,} cases in {slots - 1:,} cells pass the limit of "
-            f"{_MOST_DRAWS:,} draws. Ask for fewer imputations."
-        )
-    slot_of_cell = np.full(grid.size, slots - 1)
-    slot_of_cell[reachable] = np.arange(slots - 1)
+    imputations, gap = options.imputation_count, cases.first_positive - cases.last_negative
 
-    total, squares, days = np.zeros(grid.size), np.zeros(grid.size), np.zeros(grid.size)
-    batch = max(1, max(_DRAWS_AT_ONCE, grid.size) // max(cases.cohort_cases, slots))
-    for time in _draw_infection_times(cases, options, batch):
-        at_risk_until = np.clip(time, segments.start, segments.end)
-        days += grid.days_until(at_risk_until, segments.group)
-        slot = np.where(cases.hold(time), slot_of_cell[grid.cell_at(at_risk_until, segments.group)], slots - 1)
-        slot += slots * np.arange(len(time))[:, None]
-        counts = np.bincount(slot.ravel(), minlength=len(time) * slots).reshape(len(time), slots)[:, :-1]
-        total[reachable] += counts.sum(axis=0)
-        squares[reachable] += (counts**2).sum(axis=0)
+    def draw(batch: int) -> Iterator[Numbers]:
+        """Every case of the cohort gets its draw, so that filters change none."""
+        generator = np.random.default_rng(options.seed)
+        for done in range(0, imputations, batch):
+            uniform = generator.random((min(batch, imputations - done), cases.cohort_cases))
+            yield cases.last_negative + uniform[:, cases.rank] * gap
 
-    between = np.maximum(squares - total**2 / imputations, 0) / max(imputations - 1, 1)
-    days -= imputations * grid.days_until(segments.start, segments.group)
-    return Tally(
-        cases=total / imputations,
-        days_at_risk=days / imputations,
-        imputation_variance=(1 + 1 / imputations) * between,
-    )
-
-
-def _draw_infection_times(cases: Cases, options: AnalysisOptions, batch: int) -> Iterator[Numbers]:
-    """A row for each imputation. Every case of the cohort gets its draw, so that filters change none."""
-    generator = np.random.default_rng(options.seed)
-    gap = cases.first_positive - cases.last_negative
-    for done in range(0, options.imputations, batch):
-        uniform = generator.random((min(batch, options.imputations - done), cases.cohort_cases))
-        yield cases.last_negative + uniform[:, cases.rank] * gap
+    return pool(cases, grid, imputations, draw)

@@ -1,9 +1,12 @@
 """What an estimator is given, and what it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.stats.arrays import Bools, Floats, Ints, Numbers
+from app.stats.results import HazardModel, Notice
 from app.stats.segments import Segments
+from app.stats.study import Study
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class Cases:
     first_positive: Ints
     rank: Ints  # Of the segment's case, among all of the cohort's cases
     cohort_cases: int  # Filtered out or not
+    groups: list[dict[str, str]]
+    study: Study  # For a method that fits a model to everyone
 
     def hold(self, infection_time: Numbers) -> Bools:
         segments = self.segments
@@ -30,3 +35,6 @@ class Tally:
     imputation_variance: Floats | None = None  # (1 + 1/D) B in Rubin's rule
     approximation_error: Floats | None = None
     distributions: list[list[float]] | None = None
+    modelled_rates: Floats | None = None  # With their lower and upper bounds, where they are not cases over time
+    model: HazardModel | None = None
+    notices: Sequence[Notice] = ()

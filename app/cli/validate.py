@@ -1,0 +1,85 @@
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.analyse import Format
+from app.cli.terminal import note, print_table, showing_progress
+from app.errors import InputError
+
+if TYPE_CHECKING:
+    from app.simulation.validation.report import Validation
+
+_STUDIES = "vandormael-2018, mcmanus-2021, vandormael-2020, smooth, blurring, hazard-ratios, recency or alerts."
+
+
+def validate(
+    study: Annotated[str, typer.Argument(help=_STUDIES)],
+    repeats: Annotated[
+        int | None, typer.Option(min=2, max=100_000, help="Cohorts for each scenario. [default: the study's]")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Only scenarios with this in their name. Repeat to narrow.")
+    ] = None,
+    plots: Annotated[Path | None, typer.Option(help="Also write tables and plots to this HTML file.")] = None,
+    output: Format = "table",
+) -> None:
+    """Score the estimators on simulated cohorts whose truth is known."""
+    from app.exports.spreadsheets import to_csv
+    from app.simulation.validation import studies
+
+    if plots and not plots.parent.is_dir():
+        raise InputError(f"Cannot write {plots}: there is no such folder.")
+    with showing_progress():
+        validation = studies.validate(study, repeats, seed, only or ())
+    if output == "json":
+        print(validation.model_dump_json(indent=2))
+    elif output == "csv":
+        print(to_csv(_main_table(validation)), end="")
+    else:
+        _print(validation)
+    if plots:
+        _write_plots(validation, plots)
+    elif validation.scores and output == "table":
+        note("For plots, add --plots FILE.html.")
+
+
+def _records(rows: Sequence[dict[str, Any]]) -> list[list[Any]]:
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+
+def _main_table(validation: "Validation") -> list[list[Any]]:
+    from app.exports.scores import score_table
+
+    return list(score_table(validation.scores)) if validation.scores else _records(validation.rows)
+
+
+def _print(validation: "Validation") -> None:
+    from app.stats.figures import decimal, rate
+
+    def text(cell: Any) -> str:
+        if isinstance(cell, bool):
+            return "met" if cell else "MISSED"
+        if isinstance(cell, float) or cell is None:
+            return decimal(cell, 1) if validation.scores else rate(cell)
+        return str(cell)
+
+    unit = " Errors are in percent of the true rate." * bool(validation.scores)
+    print(f"{validation.design} {validation.repeats} repeats, seed {validation.seed}.{unit}")
+    more = [_records(rows) for name in ("published", "goals") if (rows := validation.model_dump(include={name})[name])]
+    for headers, *rows in (_main_table(validation), *more):
+        numeric = [header for header, cell in zip(headers, rows[0], strict=True) if not isinstance(cell, str | bool)]
+        print()
+        print_table(headers, [[text(cell) for cell in row] for row in rows], numeric)
+
+
+def _write_plots(validation: "Validation", path: Path) -> None:
+    from app.pages.validation_report import validation_page
+
+    try:
+        path.write_text(validation_page(validation), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    note(f"The plots are in {path}.")

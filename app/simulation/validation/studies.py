@@ -1,0 +1,84 @@
+"""Every validation study. A new one is a line in the table."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from app import __version__
+from app.errors import InputError
+from app.simulation.validation import cox, epidemic, goals, routine
+from app.simulation.validation.published import beside_published
+from app.simulation.validation.report import Goal, Validation
+from app.simulation.validation.trials import Scenario, run_scenarios
+from app.stats.scores import Score
+
+
+@dataclass(frozen=True)
+class ValidationStudy:
+    design: str
+    repeats: int
+    scenarios: Callable[[], Sequence[Scenario]] = tuple
+    goals: Callable[[Sequence[Score]], Iterable[Goal]] = lambda _: ()
+    rows: Callable[[int, int], Iterable[dict[str, Any]]] = lambda repeats, seed: ()
+
+
+STUDIES = {
+    "vandormael-2018": ValidationStudy(
+        "Simulated SIR epidemics and a trial, with yearly tests that people attend or miss at random.",
+        200,
+        lambda: [*epidemic.surveys(), *epidemic.trials()],
+        goals.epidemic_goals,
+    ),
+    "mcmanus-2021": ValidationStudy(
+        "Simulated Weibull times with cumulative hazard ρ t^η, for 10,000 people, scored over years 2 to 6.",
+        200,
+        routine.weibull_scenarios,
+        goals.weibull_goals,
+    ),
+    "vandormael-2020": ValidationStudy(
+        "Simulated Cox models, for 5,000 people over 6 years, with yearly tests that people attend or miss at random.",
+        30,
+        cox.cox_scenarios,
+        goals.cox_goals,
+    ),
+    "smooth": ValidationStudy(
+        "Simulated trends, per 100 person-years, for 10,000 people over 5 years, tested half-yearly unless stated.",
+        200,
+        routine.smooth_scenarios,
+        goals.smooth_goals,
+    ),
+    "blurring": ValidationStudy(
+        "How often the warning of a blurred trend appears, in the simulated trends of the smooth study.",
+        100,
+        rows=routine.blurring_warnings,
+    ),
+    "hazard-ratios": ValidationStudy(
+        "The coefficients of G-imputation's model, in the simulated Cox models at a low testing rate.",
+        200,
+        rows=cox.recovered_effects,
+    ),
+}
+
+
+def validate(name: str, repeats: int | None = None, seed: int = 1, only: Sequence[str] = ()) -> Validation:
+    """`only` keeps the scenarios whose name holds each of these texts."""
+    if name not in STUDIES:
+        raise InputError(f"There is no study called '{name}'. Choose from {', '.join(STUDIES)}.")
+    study = STUDIES[name]
+    repeats, every = repeats or study.repeats, study.scenarios()
+    scenarios = [each for each in every if any(all(text in view.name for text in only) for view in each.views)]
+    if only and not scenarios:
+        example = f"One is called '{every[0].views[0].name}'." if every else "This study has none to choose from."
+        raise InputError(f"No scenario has {' and '.join(map(repr, only))} in its name. {example}")
+    scores = run_scenarios(scenarios, repeats, seed)
+    return Validation(
+        study=name,
+        design=study.design,
+        version=__version__,
+        repeats=repeats,
+        seed=seed,
+        scores=scores,
+        rows=list(study.rows(repeats, seed)),
+        published=list(beside_published(scores)),
+        goals=list(study.goals(scores)),
+    )
