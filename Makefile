@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN = .venv/bin/python -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint pin
+.PHONY: run test lint pin openapi
 
 run: .venv/.product
 	@exec $(RUN) app serve --demo $(ARGS)
@@ -21,6 +21,10 @@ lint: .venv/.tools
 pin: .venv/.tools
 	$(RUN) uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt $(ARGS)
+
+# After a change to the API. It refuses one that would break a client.
+openapi: .venv/.tools
+	$(RUN) tests.support.openapi
 
 .venv/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Serotrend needs Python 3.11 or later. Try: make run PYTHON=python3.12")'

@@ -2,6 +2,7 @@
 
 from alembic import context
 
+from app.store import reporting_tables  # noqa: F401 (it declares tables)
 from app.store.tables import Base
 
 context.configure(

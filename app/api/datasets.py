@@ -1,7 +1,9 @@
 from datetime import datetime
+from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
 
+from app.api.paging import PAGED, OptionalLimit, page_after
 from app.api.routing import Slug, api_router
 from app.services import datasets, erasure, sites
 from app.services.access import Permission
@@ -36,10 +38,17 @@ def create_dataset(visit: Allowed, new: NewDataset, response: Response) -> Datas
     return DatasetView.of(dataset)
 
 
-@router.get("/datasets")
+@router.get("/datasets", responses=PAGED)
 @needs(Permission.SIGNED_IN)
-def list_datasets(visit: Allowed) -> list[DatasetView]:
-    return [DatasetView.of(dataset) for dataset in datasets.visible_datasets(visit.installation, visit.actor)]
+def list_datasets(
+    visit: Allowed,
+    response: Response,
+    after: Annotated[str | None, Query(description="The last slug of the page before.")] = None,
+    limit: OptionalLimit = None,
+) -> list[DatasetView]:
+    """Oldest first."""
+    visible = {dataset.slug: dataset for dataset in datasets.visible_datasets(visit.installation, visit.actor)}
+    return [DatasetView.of(dataset) for dataset in page_after(visit, response, visible, after, limit)]
 
 
 @router.get("/datasets/{slug}")
@@ -69,10 +78,18 @@ def erase_person(visit: Allowed, slug: Slug, person: PersonToErase) -> Erased:
     return erasure.erase_person(visit.installation, actor=visit.actor, dataset=visit.dataset, person=person)
 
 
-@router.get("/datasets/{slug}/sites")
+@router.get("/datasets/{slug}/sites", responses=PAGED)
 @needs(Permission.SEE_ALL_RESULTS)
-def list_sites(visit: Allowed, slug: Slug) -> list[SiteView]:
-    return sites.list_sites(visit.installation, visit.dataset)
+def list_sites(
+    visit: Allowed,
+    slug: Slug,
+    response: Response,
+    after: Annotated[int | None, Query(description="The last id of the page before.")] = None,
+    limit: OptionalLimit = None,
+) -> list[SiteView]:
+    """By name."""
+    every_site = {site.id: site for site in sites.list_sites(visit.installation, visit.dataset)}
+    return page_after(visit, response, every_site, after, limit)
 
 
 @router.patch("/datasets/{slug}/sites/{site_id}")

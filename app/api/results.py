@@ -1,12 +1,17 @@
 import gzip
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from fastapi import Query, Response
 from fastapi.responses import JSONResponse
 from pydantic import Field, create_model
 
+from app.api.revalidation import client_has, etag_of, not_modified, tagged
 from app.api.routing import Slug, api_router
+from app.exports.dhis2 import level_of
+from app.services import dhis2_links
 from app.services.access import Permission
+from app.services.exchange import OutgoingTable
 from app.services.results import Answer, Results
 from app.stats import analyses
 from app.stats.analyses import Analysis
@@ -16,6 +21,7 @@ from app.stats.results import Incidence
 from app.stats.view_options import StandardOptions
 from app.stats.view_results import StandardSummary
 from app.web.downloads import XLSX, export
+from app.web.exchange import FHIR_JSON, LEFT_OUT, as_dhis2, as_fhir
 from app.web.guard import Allowed, Visit, needs
 
 router = api_router("Results")
@@ -24,29 +30,87 @@ _RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {}, XLSX: {}}},
     202: {"description": "Being computed. Ask again after Retry-After seconds."},
 }
+_INCIDENCE_RESPONSES = _RESPONSES | {
+    200: {
+        "description": "With format=dhis2, a DHIS2 data value set. With format=fhir, a Bundle of MeasureReports.",
+        "content": {"text/csv": {}, XLSX: {}, FHIR_JSON: {}},
+        "headers": {
+            LEFT_OUT: {"description": "For DHIS2, the rows left out, by reason.", "schema": {"type": "string"}}
+        },
+    }
+}
 
 
 class IncidenceQuery(AnalysisOptions):
-    format: Format = "json"
-    protect: bool = Field(False, description="Suppress and round as for viewers, for figures that go to others.")
+    format: Literal[Format, "dhis2", "fhir"] = "json"
+    protect: bool | None = Field(
+        None, description="Suppress and round as for viewers. The default is true for dhis2 and fhir, and else false."
+    )
+    provisional: bool = Field(False, description="For dhis2: include provisional periods, marked for follow-up.")
 
 
-@router.get("/datasets/{slug}/incidence", response_model=Incidence, responses=_RESPONSES)
+class _Asked:
+    """One request for a result. Its ETag comes from the result's stamp, so a 304 never loads the body."""
+
+    def __init__(self, visit: Visit, *variant: object) -> None:
+        """`variant` is whatever else shapes the answer."""
+        self.visit, self._variant = visit, variant
+        holds = self._client_holds if "if-none-match" in visit.request.headers else None
+        self.results = Results(visit.installation, visit.actor, visit.dataset, already_holds=holds)
+
+    def _etag(self, stamp: str) -> str:
+        return etag_of(repr((stamp, self._variant)).encode())
+
+    def _client_holds(self, stamp: str) -> bool:
+        return client_has(self.visit.request, self._etag(stamp))
+
+    def respond(self, answer: Answer[Any], present: Callable[[], Response]) -> Response:
+        if not answer.current:
+            state = {"status": "computing", "stage": answer.stage, "progress": answer.progress}
+            return JSONResponse(state, 202, {"Retry-After": "1"})
+        etag = self._etag(answer.stamp)
+        return tagged(present(), etag) if answer.gzipped_json else not_modified(etag)
+
+    def respond_as(self, extension: str, analysis: Analysis[Any, Any], answer: Answer[Any]) -> Response:
+        def present() -> Response:
+            if extension != "json" and (result := answer.read()):
+                return export(self.visit, analysis.name, result, extension)
+            if "gzip" in self.visit.request.headers.get("accept-encoding", ""):
+                return Response(
+                    answer.gzipped_json, media_type="application/json", headers={"Content-Encoding": "gzip"}
+                )
+            return Response(gzip.decompress(answer.gzipped_json or b""), media_type="application/json")
+
+        return self.respond(answer, present)
+
+
+@router.get("/datasets/{slug}/incidence", response_model=Incidence, responses=_INCIDENCE_RESPONSES)
 @needs(Permission.SEE_DATASET)
 def get_incidence(visit: Allowed, slug: Slug, query: Annotated[IncidenceQuery, Query()]) -> Response:
     """Rates with their bounds, for the dataset's current version, as far as the caller's role allows."""
-    results = Results(visit.installation, visit.actor, visit.dataset)
-    answer = results.incidence(query.as_options(AnalysisOptions), protect=query.protect)
-    return _respond(visit, analyses.INCIDENCE, answer, query.format)
+    options = query.as_options(AnalysisOptions)
+    if query.format == "dhis2":
+        level_of(options)
+        mapping = dhis2_links.mapping_of(visit.installation, visit.dataset)
+        asked = _Asked(visit, query, mapping)
+        table = OutgoingTable.ask(asked.results, options, protect=query.protect)
+        return asked.respond(table.answer, lambda: as_dhis2(visit, table, mapping, provisional=query.provisional))
+    if query.format == "fhir":
+        asked = _Asked(visit, query, visit.link(""))
+        table = OutgoingTable.ask(asked.results, options, protect=query.protect)
+        return asked.respond(table.answer, lambda: as_fhir(visit, table))
+    asked = _Asked(visit, query.format)
+    answer = asked.results.incidence(options, protect=bool(query.protect))
+    return asked.respond_as(query.format, analyses.INCIDENCE, answer)
 
 
 @router.get("/datasets/{slug}/protected-summary", response_model=StandardSummary, responses={202: _RESPONSES[202]})
 @needs(Permission.SEE_STANDARD_TABLES)
 def get_protected_summary(visit: Allowed, slug: Slug, infection: InfectionName = "hiv") -> Response:
     """The network's summary as viewers see it. It takes no options, as varying them would get round protection."""
-    results = Results(visit.installation, visit.actor, visit.dataset)
-    answer = results.get(analyses.PROTECTED_SUMMARY, StandardOptions(infection=infection))
-    return _respond(visit, analyses.PROTECTED_SUMMARY, answer, "json")
+    asked = _Asked(visit)
+    answer = asked.results.get(analyses.PROTECTED_SUMMARY, StandardOptions(infection=infection))
+    return asked.respond_as("json", analyses.PROTECTED_SUMMARY, answer)
 
 
 def _add_route(analysis: Analysis[Any, Any]) -> None:
@@ -54,9 +118,9 @@ def _add_route(analysis: Analysis[Any, Any]) -> None:
 
     @needs(Permission.SEE_RESULTS)
     def get_result(visit: Allowed, slug: Slug, query: Annotated[query_model, Query()]) -> Response:
-        asked: Any = query
-        results = Results(visit.installation, visit.actor, visit.dataset)
-        return _respond(visit, analysis, results.get(analysis, asked.as_options(analysis.options)), asked.format)
+        given: Any = query
+        asked = _Asked(visit, given.format)
+        return asked.respond_as(given.format, analysis, asked.results.get(analysis, given.as_options(analysis.options)))
 
     router.add_api_route(
         f"/datasets/{{slug}}/{analysis.name}",
@@ -71,16 +135,3 @@ def _add_route(analysis: Analysis[Any, Any]) -> None:
 for _analysis in analyses.UNPROTECTED:
     if _analysis is not analyses.INCIDENCE:
         _add_route(_analysis)
-
-
-def _respond(visit: Visit, analysis: Analysis[Any, Any], answer: Answer[Any], extension: str) -> Response:
-    if not answer.current or answer.gzipped_json is None:
-        return JSONResponse(
-            {"status": "computing", "stage": answer.stage, "progress": answer.progress}, 202, {"Retry-After": "1"}
-        )
-    if extension != "json" and (result := answer.read()):
-        return export(visit, analysis.name, result, extension)
-    if "gzip" in visit.request.headers.get("accept-encoding", ""):
-        headers = {"Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
-        return Response(answer.gzipped_json, media_type="application/json", headers=headers)
-    return Response(gzip.decompress(answer.gzipped_json), media_type="application/json")

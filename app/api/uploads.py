@@ -4,7 +4,8 @@ from typing import Annotated
 from fastapi import Form, Response, UploadFile
 from pydantic import BaseModel, Field
 
-from app.api.routing import Before, Limit, Slug, UploadId, api_router
+from app.api.paging import PAGED, Before, Limit, newest_first
+from app.api.routing import Slug, UploadId, api_router
 from app.intake import limits
 from app.intake.report import IntakeReport, Question, RowCounts
 from app.services import uploads
@@ -69,12 +70,16 @@ def send_file(
     return UploadView.of(upload, visit.dataset)
 
 
-@router.get("/datasets/{slug}/uploads")
+@router.get("/datasets/{slug}/uploads", responses=PAGED)
 @needs(Permission.UPLOAD)
-def list_uploads(visit: Allowed, slug: Slug, before: Before = None, limit: Limit = 100) -> list[UploadView]:
+def list_uploads(
+    visit: Allowed, slug: Slug, response: Response, before: Before = None, limit: Limit = 100
+) -> list[UploadView]:
     """Newest first."""
-    found = uploads.history(visit.installation, actor=visit.actor, dataset=visit.dataset, before=before, limit=limit)
-    return [UploadView.of(upload, visit.dataset) for upload in found]
+    found = uploads.history(
+        visit.installation, actor=visit.actor, dataset=visit.dataset, before=before, limit=limit + 1
+    )
+    return [UploadView.of(upload, visit.dataset) for upload in newest_first(visit, response, found, limit)]
 
 
 @router.get("/uploads/{upload_id}")

@@ -1,8 +1,10 @@
 """Background tasks. Each can safely run twice, so a job whose worker died is simply run again."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
 from procrastinate.exceptions import ConnectorException
@@ -12,6 +14,9 @@ from app.services.computing import MOST_ATTEMPTS, Computer
 from app.services.housekeeping import tidy_up
 from app.services.importing import give_up_on, import_upload
 from app.services.installation import Installation
+from app.services.pushing import run_push
+from app.services.reviewing import review_dataset
+from app.services.webhooks import deliver
 from app.store import queue
 from app.store.database import UNAVAILABLE
 
@@ -34,19 +39,37 @@ def create_queue(installation: Installation) -> App:
     def run_computation(dataset_id: int) -> None:
         computer.compute_waiting(dataset_id)
 
-    slow_lane = threading.Lock()
+    slow_lane, outgoing_lane = threading.Lock(), threading.Lock()
+
+    def in_lane(lane: threading.Lock, task: str, work: Callable[[], None], **arguments: int) -> None:
+        """One at a time in each worker, so that they never take all of its room."""
+        if not lane.acquire(blocking=False):
+            with installation.database.transaction() as session:
+                queue.enqueue(session, task, after_seconds=2, **arguments)
+            return
+        try:
+            work()
+        finally:
+            lane.release()
 
     @app.task(name=queue.COMPUTE_SLOW_RESULTS, retry=when_database_is_away)
     def run_slow_computation(dataset_id: int) -> None:
-        """One at a time in each worker, so that they never take all of its room."""
-        if not slow_lane.acquire(blocking=False):
-            with installation.database.transaction() as session:
-                queue.enqueue(session, queue.COMPUTE_SLOW_RESULTS, after_seconds=2, dataset_id=dataset_id)
-            return
-        try:
-            computer.compute_waiting(dataset_id, slow=True)
-        finally:
-            slow_lane.release()
+        work = partial(computer.compute_waiting, dataset_id, slow=True)
+        in_lane(slow_lane, queue.COMPUTE_SLOW_RESULTS, work, dataset_id=dataset_id)
+
+    @app.task(name=queue.REVIEW_DATASET, retry=when_database_is_away, pass_context=True)
+    def run_review(context: JobContext, dataset_id: int) -> None:
+        review_dataset(installation, dataset_id, computer._study, attempts=context.job.attempts)
+
+    @app.task(name=queue.PUSH_TO_DHIS2, retry=when_database_is_away)
+    def run_dhis2_push(push_id: int) -> None:
+        in_lane(outgoing_lane, queue.PUSH_TO_DHIS2, partial(run_push, installation, push_id), push_id=push_id)
+
+    @app.task(name=queue.DELIVER_ALERT, retry=when_database_is_away)
+    def run_delivery(delivery_id: int) -> None:
+        in_lane(
+            outgoing_lane, queue.DELIVER_ALERT, partial(deliver, installation, delivery_id), delivery_id=delivery_id
+        )
 
     @app.periodic(cron="* * * * *")
     @app.task(name="tidy_up", queueing_lock="tidy_up")

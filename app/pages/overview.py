@@ -11,8 +11,9 @@ from app.pages.charts import Chart, rate_chart, series_by_group, sparkline
 from app.pages.dashboard import Dashboard
 from app.pages.other_charts import volume_chart
 from app.pages.rendering import address, go_to, page_router, query_of
-from app.services import datasets
+from app.services import alerts, datasets
 from app.services.access import Permission
+from app.services.alerts import AlertFilter
 from app.stats import analyses
 from app.stats.infections import INFECTIONS
 from app.stats.labels import label_key
@@ -20,12 +21,13 @@ from app.stats.options import AnalysisOptions, CohortOptions, SeriesOptions
 from app.stats.results import Report, SiteActivity
 from app.stats.view_options import SummaryOptions
 from app.stats.view_results import GroupSummary
-from app.web.guard import Allowed, needs
+from app.web.guard import Allowed, Visit, needs
 
 router = page_router("/datasets/{slug}")
 _ResultId = Annotated[int, Field(ge=1, lt=2**63)]
 _MOST_GROUPS = 8
 _MOST_BREAKDOWNS = 4
+_MOST_ALERTS = 3
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,16 @@ def _group_summaries(page: Dashboard, options: SummaryOptions) -> dict[str, list
     return {name: summary.summaries for name, summary in found.items() if summary}
 
 
+def _unseen_alerts(visit: Visit) -> dict[str, object] | None:
+    """Of every infection, so that none waits behind the switch."""
+    if not visit.may(Permission.SEE_ALL_RESULTS):
+        return None
+    unseen = AlertFilter(status="open", acknowledged=False)
+    found = alerts.list_alerts(visit.installation, visit.dataset, unseen, before=None, limit=_MOST_ALERTS + 1)
+    checked = alerts.checked(visit.installation, visit.dataset)
+    return {"newest": found[:_MOST_ALERTS], "more": len(found) > _MOST_ALERTS, "checked": checked}
+
+
 @router.get("")
 @needs(Permission.SEE_DATASET)
 def overview(visit: Allowed) -> Response:
@@ -103,6 +115,7 @@ def overview(visit: Allowed) -> Response:
         chart=_trend_chart(page, options, summary),
         sites=_site_rows(page, options),
         groups=_group_summaries(page, options),
+        alerts=_unseen_alerts(visit),
     )
 
 

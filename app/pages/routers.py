@@ -1,8 +1,11 @@
 from app.pages import (
     administration,
+    alerts,
+    api_reference,
     assets,
     compare,
     datasets,
+    dhis2,
     downloads,
     explore,
     overview,
@@ -25,6 +28,9 @@ PAGE_ROUTERS = [
         standard,
         downloads,
         uploads,
+        alerts,
+        dhis2,
         administration,
+        api_reference,
     )
 ]

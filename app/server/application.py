@@ -4,7 +4,8 @@ from fastapi import FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
 from app import __version__
-from app.api import audit, datasets, health, recency, results, uploads
+from app.api import alerts, audit, datasets, dhis2, health, recency, results, uploads
+from app.api.document import describe_api
 from app.pages.routers import PAGE_ROUTERS
 from app.server.failures import CatchFailures, handle_known_failures
 from app.server.headers import SecurityHeaders
@@ -28,10 +29,13 @@ def create_application(installation: Installation) -> FastAPI:
         uploads.router,
         results.router,
         recency.router,
+        alerts.router,
+        dhis2.router,
         audit.router,
         *PAGE_ROUTERS,
     ):
         application.include_router(router)
+    describe_api(application)
     handle_known_failures(application)
     application.add_middleware(CatchFailures)
     application.add_middleware(GZipMiddleware, compresslevel=5)

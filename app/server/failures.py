@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.api.problems import problem_response
+from app.api.problems import mistakes_in, problem_response
 from app.errors import SerotrendError, describe_invalid
 from app.pages.rendering import failure_page
 from app.services.faults import log_fault
@@ -23,7 +23,12 @@ def handle_known_failures(application: FastAPI) -> None:
 
 def respond_to(request: Request, error: Exception) -> Response:
     status, detail = _explain(error)
-    response = problem_response(status, detail) if is_for_a_program(request) else failure_page(request, status, detail)
+    response: Response
+    if is_for_a_program(request):
+        mistakes = mistakes_in(error.errors()) if isinstance(error, RequestValidationError) else ()
+        response = problem_response(status, detail, mistakes)
+    else:
+        response = failure_page(request, status, detail)
     response.headers.update(getattr(error, "headers", None) or {})
     if status == HTTPStatus.SERVICE_UNAVAILABLE:
         response.headers["Retry-After"] = "5"
@@ -34,9 +39,15 @@ def _explain(error: Exception) -> tuple[int, str]:
     if isinstance(error, SerotrendError):
         return error.status, str(error)
     if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        if first["type"] == "json_invalid":
+            return 422, f"The body is not valid JSON, at about character {first['loc'][-1]}."
+        if tuple(first["loc"]) == ("body",) and first["type"] in ("missing", "model_attributes_type"):
+            return 422, "Send a JSON object as the body, with 'Content-Type: application/json'."
         return 422, describe_invalid(error.errors())
     if isinstance(error, HTTPException):
-        return error.status_code, "There is nothing at this address." if error.status_code == 404 else error.detail
+        plainer = {404: "There is nothing at this address.", 405: "This address does not take that method."}
+        return error.status_code, plainer.get(error.status_code, error.detail)
     if isinstance(error, ClientDisconnect):
         return 400, "The request was cut off. Send it again."
     if isinstance(error, UNAVAILABLE):

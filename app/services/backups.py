@@ -15,8 +15,10 @@ from app.services import audit
 from app.services.access import COMMAND_LINE
 from app.services.installation import Installation, open_database
 from app.settings import Settings
-from app.store import archive, queue
+from app.store import archive, pushes, queue
+from app.store.alerts import queued_deliveries
 from app.store.database import Database, current_revision, is_known_revision
+from app.store.datasets import all_datasets
 from app.store.keys import KEY_FILE, Keys
 from app.store.private_files import private_folder, write_secret
 from app.store.uploads import IN_PROGRESS, holding_files
@@ -121,4 +123,9 @@ def _resume(database: Database, manifest: Manifest) -> None:
         for upload in holding_files(session):
             if upload.status in IN_PROGRESS:
                 queue.enqueue(session, queue.IMPORT_UPLOAD, upload_id=upload.id)
+        for dataset in all_datasets(session):
+            queue.enqueue(session, queue.REVIEW_DATASET, dataset_id=dataset.id)
+        for delivery_id in queued_deliveries(session):
+            queue.enqueue(session, queue.DELIVER_ALERT, delivery_id=delivery_id)
+        pushes.pause_pushes(session)
         audit.record(session, COMMAND_LINE.name, "backup_restored", made_at=manifest.made_at.isoformat())

@@ -4,7 +4,7 @@ import gzip
 import hashlib
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
@@ -22,7 +22,7 @@ from app.stats.view_options import StandardOptions, SummaryOptions
 from app.store import queue
 from app.store.datasets import keep_dataset
 from app.store.results import find_result, want_result
-from app.store.tables import Dataset
+from app.store.tables import Dataset, StoredResult
 from app.store.uploads import live_uploads
 
 # Most results take a fraction of a second, which is not worth a second request over a slow link.
@@ -41,6 +41,7 @@ class Answer(Generic[Result]):
     result_id: int
     stage: str | None = None
     progress: float | None = None
+    stamp: str = ""  # Differs between any two current results that could differ
 
     def read(self) -> Result | None:
         return self.model.model_validate_json(gzip.decompress(self.gzipped_json)) if self.gzipped_json else None
@@ -54,6 +55,7 @@ class Results:
     actor: Actor
     dataset: Dataset
     older_will_do: bool = False
+    already_holds: Callable[[str], bool] | None = None  # Given a stamp, whether the caller can do without the body
     _deadline: float = field(default_factory=lambda: time.monotonic() + _WAIT_SECONDS)
 
     def get(self, analysis: Analysis[Options, Result], options: Options) -> Answer[Result]:
@@ -67,6 +69,11 @@ class Results:
         unrestricted = self.actor.may(Permission.SEE_RESULTS, self.dataset)
         if unrestricted and not protect:
             return self.get(analyses.INCIDENCE, options)
+        if not self.actor.may(Permission.SEE_STANDARD_TABLES, self.dataset):
+            raise ForbiddenError(
+                "Protected figures are the whole network's, which your role does not let you see. "
+                "For exact figures from your own tests, set protect=false."
+            )
         plain = AnalysisOptions(infection=options.infection, period=options.period, by=options.by)
         if (
             options != plain
@@ -74,7 +81,7 @@ class Results:
             or options.by not in ([], ["site"], ["region"])
         ):
             if unrestricted:
-                raise InputError(f"Protection covers {_STANDARD_ONLY}")
+                raise InputError(f"Protection covers {_STANDARD_ONLY} For exact figures, set protect=false.")
             raise ForbiddenError(f"Viewers get {_STANDARD_ONLY}")
         grant = self.actor.grant_in(self.dataset)
         if grant and grant.unsuppressed and not protect:
@@ -84,6 +91,11 @@ class Results:
     def _fetch(self, analysis: Analysis[Options, Result], options: Options) -> Answer[Result]:
         key, request = _request(analysis, options, self.actor.scope_in(self.dataset))
         version = self.dataset.version
+        if self.already_holds:
+            with self.installation.database.transaction() as session:
+                stored = find_result(session, self.dataset.id, key, with_body=False)
+            if stored and stored.version >= version and not stored.error and self.already_holds(_stamp(stored)):
+                return Answer(analysis.result, None, True, stored.id, stamp=_stamp(stored))
         task = queue.COMPUTE_SLOW_RESULTS if options.is_slow() else queue.COMPUTE_RESULTS
         while True:
             with self.installation.database.transaction() as session:
@@ -97,11 +109,16 @@ class Results:
             if stored and stored.version >= version:
                 if stored.error:
                     raise (InputError if stored.error_status == InputError.status else SerotrendError)(stored.error)
-                return Answer(analysis.result, stored.body, True, result_id)
+                return Answer(analysis.result, stored.body, True, result_id, stamp=_stamp(stored))
             older, stage, progress = (stored.body, stored.stage, stored.progress) if stored else (None, None, None)
             if (older and self.older_will_do) or time.monotonic() > self._deadline:
                 return Answer(analysis.result, older, False, result_id, stage, progress)
             time.sleep(0.04)
+
+
+def _stamp(stored: StoredResult) -> str:
+    """With the time, because after a backup is restored a version's number can come round again with other data."""
+    return f"{stored.key} {stored.version} {stored.requested_at.timestamp()}"
 
 
 def raise_version(session: Session, dataset: Dataset) -> None:
@@ -111,6 +128,7 @@ def raise_version(session: Session, dataset: Dataset) -> None:
         for analysis, options in _kept_ready(infection):
             want_result(session, dataset, *_request(analysis, options, Scope()))
     queue.enqueue(session, queue.COMPUTE_RESULTS, dataset_id=dataset.id)
+    queue.enqueue(session, queue.REVIEW_DATASET, after_seconds=1, dataset_id=dataset.id)
 
 
 def _request(analysis: Analysis[Options, Any], options: Options, scope: Scope) -> tuple[str, dict[str, Any]]:

@@ -6,6 +6,7 @@ from psycopg import sql
 from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
+from app.store import reporting_tables  # noqa: F401 (it declares tables)
 from app.store.database import driver_connection
 from app.store.tables import Base, Dataset, StoredResult, User
 

@@ -9,6 +9,9 @@ from app.store.database import driver_connection
 IMPORT_UPLOAD = "import_upload"
 COMPUTE_RESULTS = "compute_results"
 COMPUTE_SLOW_RESULTS = "compute_slow_results"
+REVIEW_DATASET = "review_dataset"
+PUSH_TO_DHIS2 = "push_to_dhis2"
+DELIVER_ALERT = "deliver_alert"
 STALLED_AFTER_SECONDS = 12
 
 # Never opened: it only writes through the connection that it is handed.

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, defer
 
 from app.store.database import Database
 from app.store.tables import Dataset, StoredResult
@@ -13,8 +13,9 @@ from app.store.tables import Dataset, StoredResult
 _WAITING = StoredResult.version < StoredResult.wanted_version
 
 
-def find_result(session: Session, dataset_id: int, key: str) -> StoredResult | None:
-    return session.scalar(select(StoredResult).filter_by(dataset_id=dataset_id, key=key))
+def find_result(session: Session, dataset_id: int, key: str, *, with_body: bool = True) -> StoredResult | None:
+    query = select(StoredResult).filter_by(dataset_id=dataset_id, key=key)
+    return session.scalar(query if with_body else query.options(defer(StoredResult.body)))
 
 
 def want_result(session: Session, dataset: Dataset, key: str, request: dict[str, Any], *, slow: bool = False) -> int:

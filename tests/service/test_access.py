@@ -21,7 +21,9 @@ DATASET, API = "/datasets/{slug}", "/api/v1"
 
 # Written out in full, so that a new route fails this test until someone has decided who may use it.
 ALLOWED = {
-    **dict.fromkeys(["GET /healthz", "GET /readyz", "GET /openapi.json", "GET /static/{digest}/{name}"], ANYONE),
+    **dict.fromkeys(
+        ["GET /healthz", "GET /readyz", "GET /openapi.json", "GET /docs", "GET /static/{digest}/{name}"], ANYONE
+    ),
     **{
         f"{method} {path}": ANYONE
         for method in ("GET", "POST")
@@ -108,6 +110,35 @@ ALLOWED = {
     **dict.fromkeys(
         [f"PATCH {API}{DATASET}", f"PATCH {API}{DATASET}/sites/{{site_id}}", f"DELETE {API}{DATASET}"], ADMIN_ONLY
     ),
+    **{
+        f"{method} {prefix}{DATASET}/alerts{path}": {"admin", "analyst"}
+        for prefix in ("", API)
+        for method, path in (("GET", ""), ("POST", "/{alert_id}/acknowledge"))
+    },
+    **{f"GET {DATASET}/settings/{path}": ADMIN_ONLY for path in ("webhook", "dhis2", "dhis2/pushes/{push_id}")},
+    **{
+        f"POST {DATASET}/settings/{path}": ADMIN_ONLY
+        for path in ("webhook/trial", "webhook/remove", "dhis2/mapping", "dhis2/pushes")
+    },
+    **{
+        f"{method} {API}{DATASET}/{path}": ADMIN_ONLY
+        for method, path in (
+            ("GET", "webhook"),
+            ("DELETE", "webhook"),
+            ("POST", "webhook/trials"),
+            ("GET", "dhis2"),
+            ("PUT", "dhis2/mapping"),
+            ("GET", "dhis2/pushes"),
+            ("POST", "dhis2/pushes"),
+            ("GET", "dhis2/pushes/{push_id}"),
+        )
+    },
+    # Where figures go, and whom the server contacts, is for administrators of the whole installation.
+    **{f"POST {DATASET}/settings/{path}": set() for path in ("webhook", "dhis2/destination", "dhis2/disconnect")},
+    **{
+        f"{method} {API}{DATASET}/{path}": set()
+        for method, path in (("PUT", "webhook"), ("PUT", "dhis2/destination"), ("DELETE", "dhis2/destination"))
+    },
 }
 
 
@@ -145,6 +176,8 @@ def test_each_route_admits_exactly_its_roles(service, api, pages, who):
         "upload_id": upload["id"],
         "site_id": 0,
         "token_id": 0,
+        "alert_id": 0,
+        "push_id": 0,
         "name": "incidence",
         "extension": "csv",
         "digest": "x",

@@ -174,5 +174,14 @@ class Api(httpx.Client):
         assert response.status_code == 200, response.text
         return response.json()
 
+    def alerts(self, slug, **filters):
+        """Once the current version has been checked."""
+
+        def look():
+            response = self.get(f"/datasets/{slug}/alerts", params=filters).raise_for_status()
+            return response.headers["serotrend-alert-check"] == "done" and response
+
+        return wait_for(look).json()
+
     def estimates(self, slug, **options):
         return self.result(slug, **options)["estimates"]

@@ -1,0 +1,67 @@
+from fastapi import Response
+
+from app.api.paging import PAGED, Before, Limit, newest_first
+from app.api.routing import RowId, Slug, api_router
+from app.exports.dhis2_mapping import Dhis2Mapping
+from app.services import dhis2_links, pushes
+from app.services.access import Permission
+from app.services.dhis2_links import Dhis2Destination, Dhis2View
+from app.services.pushes import NewPush, PushView
+from app.web.guard import API_PREFIX, Allowed, needs
+
+router = api_router("DHIS2")
+
+
+@router.get("/datasets/{slug}/dhis2")
+@needs(Permission.MANAGE_DATASET)
+def get_dhis2(visit: Allowed, slug: Slug) -> Dhis2View:
+    """The token is never returned."""
+    return dhis2_links.view_link(visit.installation, visit.dataset)
+
+
+@router.put("/datasets/{slug}/dhis2/mapping")
+@needs(Permission.MANAGE_DATASET)
+def set_dhis2_mapping(visit: Allowed, slug: Slug, mapping: Dhis2Mapping) -> Dhis2View:
+    """Replaces the whole mapping. The next push deletes the values that it no longer covers."""
+    dhis2_links.set_mapping(visit.installation, actor=visit.actor, dataset=visit.dataset, mapping=mapping)
+    return dhis2_links.view_link(visit.installation, visit.dataset)
+
+
+@router.put("/datasets/{slug}/dhis2/destination")
+@needs(Permission.ADMINISTER)
+def set_dhis2_destination(visit: Allowed, slug: Slug, destination: Dhis2Destination) -> Dhis2View:
+    """What was pushed to an earlier address stays there, so withdraw it first."""
+    dhis2_links.set_destination(visit.installation, actor=visit.actor, dataset=visit.dataset, new=destination)
+    return dhis2_links.view_link(visit.installation, visit.dataset)
+
+
+@router.delete("/datasets/{slug}/dhis2/destination", status_code=204)
+@needs(Permission.ADMINISTER)
+def remove_dhis2_destination(visit: Allowed, slug: Slug) -> None:
+    """Forgets the address, the token and what was pushed."""
+    dhis2_links.remove_destination(visit.installation, actor=visit.actor, dataset=visit.dataset)
+
+
+@router.post("/datasets/{slug}/dhis2/pushes", status_code=202)
+@needs(Permission.MANAGE_DATASET)
+def push_to_dhis2(visit: Allowed, slug: Slug, new: NewPush, response: Response) -> PushView:
+    """Returns at once. Ask for the push until its status is done, partial or failed."""
+    push = pushes.request_push(visit.installation, actor=visit.actor, dataset=visit.dataset, new=new)
+    response.headers["Location"] = f"{API_PREFIX}/datasets/{slug}/dhis2/pushes/{push.id}"
+    return push
+
+
+@router.get("/datasets/{slug}/dhis2/pushes", responses=PAGED)
+@needs(Permission.MANAGE_DATASET)
+def list_pushes(
+    visit: Allowed, slug: Slug, response: Response, before: Before = None, limit: Limit = 100
+) -> list[PushView]:
+    """Newest first."""
+    found = pushes.list_pushes(visit.installation, visit.dataset, before=before, limit=limit + 1)
+    return newest_first(visit, response, found, limit)
+
+
+@router.get("/datasets/{slug}/dhis2/pushes/{push_id}")
+@needs(Permission.MANAGE_DATASET)
+def get_push(visit: Allowed, slug: Slug, push_id: RowId) -> PushView:
+    return pushes.get_push(visit.installation, visit.dataset, push_id)

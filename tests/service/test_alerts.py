@@ -1,0 +1,55 @@
+import pytest
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from tests.support.clinics import clinic, every_quarter, network
+from tests.support.receivers import Receiver
+from tests.support.service import wait_for
+
+USUAL = network(clinic("Large", every_quarter(1, 2020, 2021, 2022) | {"2023Q1": 1}, people=400), clinic("Small", {}))
+OUTBREAK = network(clinic("Small", {"2022Q1": 8}, people=0))
+
+
+def test_an_alert_is_raised_once_and_shown_only_to_those_who_may_see_small_counts(service, api, pages):
+    slug = api.new_dataset(USUAL)
+    assert api.alerts(slug) == []
+    with Receiver() as receiver:
+        secret = api.put(f"/datasets/{slug}/webhook", json={"url": f"{receiver.url}/hidden-path"}).json()["secret"]
+        outbreak = api.upload(slug, OUTBREAK)
+        (alert,) = api.alerts(slug)
+        assert (alert["kind"], alert["site"], alert["status"]) == ("site-high", "Small", "open")
+        assert "about 8.0 cases" in pages.get(f"/datasets/{slug}").text
+        (message,) = wait_for(lambda: receiver.received)
+        sent = Webhook(secret).verify(message.body, message.headers)["data"]
+        assert sent == {"dataset": slug, "simulated": False, "id": alert["id"], "infection": "hiv", "kind": "site-high"}
+
+        api.delete(f"/uploads/{outbreak['id']}")
+        assert [each["status"] for each in api.alerts(slug)] == ["ended"]
+        api.post(f"/uploads/{outbreak['id']}/restore")
+        small = api.get(f"/datasets/{slug}/sites").json()[1]
+        api.patch(f"/datasets/{slug}/sites/{small['id']}", json={"name": "Tiny"})
+        assert api.alerts(slug) == [alert | {"site": "Tiny"}]
+        assert len(api.get(f"/datasets/{slug}/webhook").json()["deliveries"]) == 1
+
+    api.post(f"/datasets/{slug}/alerts/{alert['id']}/acknowledge")
+    assert (api.alerts(slug, acknowledged=False), "8.0 cases" in pages.get(f"/datasets/{slug}").text) == ([], False)
+    assert api.post(f"/datasets/demo/alerts/{alert['id']}/acknowledge").status_code == 404
+    assert "hidden-path" not in api.get(f"/datasets/{slug}/webhook").text + api.get(f"/datasets/{slug}/audit").text
+    assert api.delete(f"/datasets/{slug}").status_code == 204
+    assert service.query("SELECT 1 FROM alerts WHERE id = %s", alert["id"]) == []
+
+
+def test_a_trusted_webhook_gets_the_words_and_is_tried_again_under_the_same_id(api):
+    slug = api.new_dataset()
+    with Receiver() as receiver:
+        receiver.scripted = [(500, "")]
+        secret = api.put(f"/datasets/{slug}/webhook", json={"url": receiver.url, "trusted": True}).json()["secret"]
+        api.upload(slug, network(clinic("Busy", {}), clinic("Quiet", {}, last_year=2022)))
+        first, second = wait_for(lambda: len(receiver.received) == 2 and receiver.received)
+    assert first.headers["webhook-id"] == second.headers["webhook-id"]
+    assert Webhook(secret).verify(second.body, second.headers)["data"]["message"].startswith("Quiet has reported no")
+    with pytest.raises(WebhookVerificationError):
+        Webhook(secret).verify(second.body.replace(b"Quiet", b"Other"), second.headers)
+
+
+def test_the_demo_has_crossed_its_target(api):
+    assert "below-target" in [alert["kind"] for alert in api.alerts("demo", infection="hiv")]

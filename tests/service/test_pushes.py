@@ -1,0 +1,180 @@
+"""Pushes to a loopback stand-in for DHIS2."""
+
+import pytest
+
+from tests.support.clinics import clinic, network
+from tests.support.receivers import Dhis2, Receiver
+from tests.support.service import wait_for
+
+NORTH, SOUTH = clinic("North", {"2021Q1": 7, "2022Q1": 6}), clinic("South", {"2021Q1": 11})
+MAPPING = {
+    "id_scheme": "code",
+    "data_set": "INCIDENCE",
+    "data_elements": {"hiv": {"cases": "CASES", "person_years": "YEARS"}},
+    "sites": {"North": "OU_NORTH", "South": "OU_SOUTH"},
+    "level": "site",
+}
+
+
+class Link:
+    def __init__(self, api, slug, dhis2, *, trusted=False, **mapping):
+        self.api, self.slug, self.dhis2, self.path = api, slug, dhis2, f"/datasets/{slug}/dhis2"
+        self.connect(trusted=trusted).raise_for_status()
+        self.map(**mapping).raise_for_status()
+
+    def connect(self, **changes):
+        return self.api.put(
+            f"{self.path}/destination", json={"url": self.dhis2.url, "token": self.dhis2.token} | changes
+        )
+
+    def map(self, **changes):
+        return self.api.put(f"{self.path}/mapping", json=MAPPING | changes)
+
+    def latest(self, *statuses):
+        def look():
+            push = self.api.get(f"{self.path}/pushes").json()[0]
+            return push["status"] in (statuses or ("done", "partial", "failed")) and push
+
+        return wait_for(look)
+
+    def push(self, *statuses, **options):
+        self.api.post(f"{self.path}/pushes", json=options).raise_for_status()
+        return self.latest(*statuses)
+
+    def cases(self):
+        return {place: count for place, count in self.dhis2.figures("CASES").items() if count}
+
+
+@pytest.fixture(scope="module")
+def unchanging(api):
+    return api.new_dataset(network(NORTH, SOUTH))
+
+
+@pytest.fixture
+def link(api, unchanging):
+    with Dhis2() as dhis2:
+        yield (made := Link(api, unchanging, dhis2))
+        api.delete(f"{made.path}/destination")
+
+
+@pytest.mark.parametrize("old", [True, False], ids=["up to 2.37", "from 2.38"])
+def test_dhis2_follows_the_data_as_counts_are_hidden_and_withdrawn(api, old):
+    slug = api.new_dataset(network(SOUTH))
+    with Dhis2(old=old) as dhis2:
+        north = api.upload(slug, network(NORTH))
+        link = Link(api, slug, dhis2)
+        trial = link.push(dry_run=True)
+        assert (trial["status"], dhis2.values, api.get(link.path).json()["values_held"]) == ("done", {}, 0)
+        assert link.push()["summary"] == trial["summary"]
+        assert link.cases() == {("OU_NORTH", "2021Q1"): 5, ("OU_NORTH", "2022Q1"): 5, ("OU_SOUTH", "2021Q1"): 10}
+        assert dhis2.figures("YEARS")["OU_SOUTH", "2020Q1"] == 10  # 40 people for 91 days
+
+        api.patch(f"/datasets/{slug}", json={"suppress_below": 7})
+        assert link.push()["summary"]["deleted"] > 0
+        assert link.cases() == {("OU_NORTH", "2021Q1"): 7, ("OU_SOUTH", "2021Q1"): 14}
+        assert not any(key[1:] == ("OU_NORTH", "2022Q1") for key in dhis2.values)
+
+        api.delete(f"/uploads/{north['id']}")
+        api.upload(slug, network(clinic("North", {})))
+        assert link.push()["status"] == "done"
+        assert link.cases() == {("OU_SOUTH", "2021Q1"): 14}
+
+        assert (link.push(withdraw=True)["status"], dhis2.values) == ("done", {})
+
+
+@pytest.mark.parametrize("old", [True, False], ids=["200", "409"])
+def test_a_partial_import_is_shown_and_mended_by_the_next_push(link, old):
+    link.dhis2.old = old
+    link.map(sites={"North": "OU_NORTH", "South": "OU_TYPO"})
+    partial = link.push()
+    assert (partial["status"], {unit for unit, _ in link.cases()}) == ("partial", {"OU_NORTH"})
+    assert partial["summary"]["conflicts"] == ["OU_TYPO: Organisation unit not found or not accessible"]
+    link.map()
+    assert (link.push()["status"], len(link.cases())) == ("done", 3)
+
+    link.dhis2.locked_periods = {"2021Q1"}
+    assert link.push(withdraw=True)["summary"]["not_deleted"] >= 4
+    link.dhis2.locked_periods = set()
+    assert (link.push(withdraw=True)["status"], link.dhis2.values) == ("done", {})
+
+
+def test_a_busy_server_is_tried_again_and_a_lost_reply_leaves_nothing_behind(link):
+    link.dhis2.drops_replies = True
+    waiting = link.push("retrying")
+    assert (bool(waiting["retry_at"]), len(link.cases())) == (True, 3)
+    link.dhis2.drops_replies = False
+    link.map(sites={"North": "OU_NORTH"})
+    assert (link.latest()["status"], {key[1] for key in link.dhis2.values}) == ("done", {"OU_NORTH"})
+
+    link.dhis2.scripted = [(503, "Down for maintenance", {"Retry-After": "600"})]
+    waiting = link.push("retrying")
+    assert "HTTP 503" in waiting["error"]
+    assert waiting["retry_at"][:16] > waiting["created_at"][:16]
+
+
+def test_replies_that_are_not_summaries_fail_and_redirects_are_not_followed(link):
+    with Receiver() as elsewhere:
+        for reply, advice in [
+            ((307, "", {"Location": f"{elsewhere.url}/api/dataValueSets"}), "never followed"),
+            ((200, "<html>Sign in</html>"), "not a DHIS2 import summary"),
+            ((403, {}), "F_DATAVALUE_ADD"),
+            ((409, {"message": f"No data set for {link.dhis2.token}\0"}), "accepted none"),
+        ]:
+            link.dhis2.scripted = [reply]
+            push = link.push()
+            assert (push["status"], advice in push["error"]) == ("failed", True)
+        assert (elsewhere.received, push["summary"]["conflicts"]) == ([], ["No data set for [token]"])
+
+
+def test_automatic_pushes_send_changes_only_and_wait_for_a_new_token(api):
+    slug = api.new_dataset(network(NORTH, SOUTH))
+    with Dhis2() as dhis2:
+        link = Link(api, slug, dhis2, trusted=True, automatic=True, period="year", year_start=7)
+        link.latest()
+        assert link.cases() == {("OU_NORTH", "2020July"): 7, ("OU_NORTH", "2021July"): 6, ("OU_SOUTH", "2020July"): 11}
+
+        dhis2.token = "d2pat_itsSuccessor0123456789"
+        api.upload(slug, network(clinic("South", {"2021Q3": 2}, people=0)))
+        wait_for(lambda: api.get(link.path).json()["token_refused"])
+        assert (link.latest()["attempts"], "expired" in link.latest()["error"]) == (1, True)
+        link.connect(trusted=True)
+        assert (link.latest()["summary"]["sent"], link.cases()["OU_SOUTH", "2021July"]) == (2, 2)
+
+        link.connect(trusted=False)
+        link.latest()
+        assert ("OU_SOUTH", "2021July") not in link.cases()
+        assert all(count % 5 == 0 for count in link.cases().values())
+        assert api.delete(f"/datasets/{slug}").status_code == 204
+
+
+def test_a_renamed_site_keeps_its_unit_and_the_download_uses_the_mapping(api):
+    slug = api.new_dataset(network(NORTH, SOUTH))
+    assert (
+        "no site called 'Nort'"
+        in api.put(f"/datasets/{slug}/dhis2/mapping", json=MAPPING | {"sites": {"Nort": "A"}}).text
+    )
+    api.put(f"/datasets/{slug}/dhis2/mapping", json=MAPPING | {"sites": {"north": "OU_NORTH"}})
+    north = api.get(f"/datasets/{slug}/sites").json()[0]
+    api.patch(f"/datasets/{slug}/sites/{north['id']}", json={"name": "Upper"})
+    payload = api.result(slug, format="dhis2", by="site")
+    assert (payload["dataSet"], {each["orgUnit"] for each in payload["dataValues"]}) == ("INCIDENCE", {"OU_NORTH"})
+    assert "dataSet" not in api.result(slug, format="dhis2", by="site", period="year")
+    assert "no DHIS2 to push to" in api.post(f"/datasets/{slug}/dhis2/pushes", json={}).text
+
+
+def test_the_token_is_never_shown_stored_or_sent_elsewhere(service, api, pages, link):
+    link.push()
+    assert link.connect(token=None, url=f"{link.dhis2.url}/api/").json()["values_held"] > 0
+    assert "needs the token too" in link.connect(token=None, url=f"{link.dhis2.url}/other").text
+    for url, advice in [
+        ("http://hmis.invalid", "Use https"),
+        ("https://a:b@hmis.invalid", "user name"),
+        ("hmis", "whole"),
+    ]:
+        assert advice in link.connect(url=url).json()["detail"]
+    assert "calendar quarters" in link.map(period="month").json()["detail"]
+
+    token = link.dhis2.token
+    stored = service.query("SELECT l::text FROM dhis2_links l UNION SELECT e::text FROM audit_events e")
+    seen = [api.get(link.path).text, pages.get(f"/datasets/{link.slug}/settings/dhis2").text, service.log.read_text()]
+    assert not any(form in text for text in (*seen, str(stored)) for form in (token, token.encode().hex()))
