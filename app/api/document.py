@@ -25,8 +25,7 @@ def describe_api(application: FastAPI) -> None:
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-    schemas |= problem.pop("$defs") | {"Problem": problem}
+    schemas["Problem"] = Problem.model_json_schema()
     for name, schema in schemas.items():
         # A model whose input and output differ has a schema for each.
         if example := EXAMPLES.get(name.partition("-")[0]):

@@ -43,7 +43,6 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "title": "Unprocessable Entity",
         "status": 422,
         "detail": "from: Write the date as YYYY-MM-DD.",
-        "errors": [{"location": ["query", "from"], "detail": "Write the date as YYYY-MM-DD."}],
     },
     "NewDataset": {"slug": "north", "name": "North region", "targets": {"hiv": 0.3}},
     "DatasetChanges": {"suppress_below": 10},

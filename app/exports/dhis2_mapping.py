@@ -70,7 +70,7 @@ class Dhis2Mapping(BaseModel):
             if self.id_scheme == "uid" and given and not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{10}", given):
                 raise ValueError(
                     f"'{given}' is not a DHIS2 UID, which is a letter and then ten letters or digits. "
-                    "If these are codes, set id_scheme to code"
+                    "If these are codes, choose that kind of identifier (id_scheme=code)"
                 )
         return self
 

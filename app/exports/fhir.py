@@ -6,11 +6,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from app.errors import InputError
 from app.stats.infections import INFECTIONS
 from app.stats.options import AnalysisOptions
 from app.stats.results import Estimate, Incidence
 
 Element = dict[str, Any]
+MOST_ROWS = 20_000  # Some 40 MB
 _TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
 _UCUM = "http://unitsofmeasure.org"
 _MASKED = {"extension": [{"url": "http://hl7.org/fhir/StructureDefinition/data-absent-reason", "valueCode": "masked"}]}
@@ -20,6 +22,11 @@ _LOWER_IS_BETTER = {"coding": [{"system": f"{_TERMINOLOGY}/measure-improvement-n
 
 def measure_reports(table: Incidence, options: AnalysisOptions, base_url: str) -> Element:
     """A Bundle. `base_url` is the installation's, under which its measures and extensions are named."""
+    if len(table.estimates) > MOST_ROWS:
+        raise InputError(
+            f"{len(table.estimates):,} rows pass the limit of {MOST_ROWS:,} for one Bundle. "
+            "Ask for a few periods at a time, with 'from' and 'to'."
+        )
     place = next((name for name in ("site", "region") if name in options.by), None)
     writer = _Writer(table, options, base_url, strata=[name for name in options.by if name != place])
     reports: dict[tuple[str | None, str], list[Estimate]] = defaultdict(list)

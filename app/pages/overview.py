@@ -11,7 +11,7 @@ from app.pages.charts import Chart, rate_chart, series_by_group, sparkline
 from app.pages.dashboard import Dashboard
 from app.pages.other_charts import volume_chart
 from app.pages.rendering import address, go_to, page_router, query_of
-from app.services import alerts, datasets
+from app.services import alerts, datasets, pushes
 from app.services.access import Permission
 from app.services.alerts import AlertFilter
 from app.stats import analyses
@@ -116,6 +116,7 @@ def overview(visit: Allowed) -> Response:
         sites=_site_rows(page, options),
         groups=_group_summaries(page, options),
         alerts=_unseen_alerts(visit),
+        troubled_push=visit.may(Permission.MANAGE_DATASET) and pushes.troubled_push(visit.installation, visit.dataset),
     )
 
 

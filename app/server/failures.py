@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.api.problems import mistakes_in, problem_response
+from app.api.problems import problem_response
 from app.errors import SerotrendError, describe_invalid
 from app.pages.rendering import failure_page
 from app.services.faults import log_fault
@@ -23,12 +23,7 @@ def handle_known_failures(application: FastAPI) -> None:
 
 def respond_to(request: Request, error: Exception) -> Response:
     status, detail = _explain(error)
-    response: Response
-    if is_for_a_program(request):
-        mistakes = mistakes_in(error.errors()) if isinstance(error, RequestValidationError) else ()
-        response = problem_response(status, detail, mistakes)
-    else:
-        response = failure_page(request, status, detail)
+    response = problem_response(status, detail) if is_for_a_program(request) else failure_page(request, status, detail)
     response.headers.update(getattr(error, "headers", None) or {})
     if status == HTTPStatus.SERVICE_UNAVAILABLE:
         response.headers["Retry-After"] = "5"

@@ -15,6 +15,7 @@ from app.services.dhis2_links import token_place
 from app.services.installation import Installation
 from app.services.outgoing import NotDeliveredError, Reply, post_json
 from app.services.pushes import PushSummary
+from app.store.datasets import keep_dataset
 from app.store.pushes import Held, forget_held, held_values, note_held
 from app.store.reporting_tables import Dhis2Link
 
@@ -128,6 +129,7 @@ class Sender:
     @contextmanager
     def _while_unchanged(self) -> Iterator[Session]:
         with self.installation.database.transaction() as session:
+            keep_dataset(session, self.link.dataset_id)
             now = session.get(Dhis2Link, self.link.dataset_id, with_for_update=True)
             if now is None or now.revision != self.link.revision:
                 raise LinkChangedError

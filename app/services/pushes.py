@@ -14,7 +14,7 @@ from app.services.access import Actor
 from app.services.installation import Installation
 from app.store import queue
 from app.store.datasets import keep_dataset
-from app.store.pushes import automatic_push_waits, lock_link, push_history
+from app.store.pushes import automatic_push_waits, latest_real_push, lock_link, push_history
 from app.store.reporting_tables import Dhis2Link, Push
 from app.store.tables import Dataset
 
@@ -109,6 +109,13 @@ def list_pushes(installation: Installation, dataset: Dataset, *, before: int | N
     """Newest first."""
     with installation.database.transaction() as session:
         return [PushView.of(push) for push in push_history(session, dataset.id, before=before, limit=limit)]
+
+
+def troubled_push(installation: Installation, dataset: Dataset) -> PushView | None:
+    """The latest real push, if it went wrong. Nobody is watching when an automatic one does."""
+    with installation.database.transaction() as session:
+        push = latest_real_push(session, dataset.id)
+    return PushView.of(push) if push and push.status != "done" else None
 
 
 def get_push(installation: Installation, dataset: Dataset, push_id: int) -> PushView:

@@ -92,15 +92,16 @@ def send_trial(installation: Installation, dataset: Dataset) -> None:
 def announce(session: Session, dataset: Dataset, alerts: Sequence[Alert]) -> None:
     """The dataset must be locked."""
     if session.get(Webhook, dataset.id):
-        for alert in alerts:
-            _queue_delivery(session, dataset, alert.id)
+        for position, alert in enumerate(alerts):
+            # One a second, so that a first upload does not flood the receiver.
+            _queue_delivery(session, dataset, alert.id, after_seconds=position)
 
 
-def _queue_delivery(session: Session, dataset: Dataset, alert_id: int | None) -> None:
+def _queue_delivery(session: Session, dataset: Dataset, alert_id: int | None, *, after_seconds: int = 0) -> None:
     delivery = Delivery(dataset_id=dataset.id, alert_id=alert_id, message_id=f"msg_{secrets.token_hex(16)}")
     session.add(delivery)
     session.flush()
-    queue.enqueue(session, queue.DELIVER_ALERT, delivery_id=delivery.id)
+    queue.enqueue(session, queue.DELIVER_ALERT, after_seconds=after_seconds, delivery_id=delivery.id)
 
 
 def deliver(installation: Installation, delivery_id: int) -> None:

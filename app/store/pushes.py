@@ -3,8 +3,8 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import timedelta
 
-from sqlalchemy import delete, exists, func, select, tuple_, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Text, delete, exists, func, literal, select, tuple_, update
+from sqlalchemy.dialects.postgresql import ARRAY, insert
 from sqlalchemy.orm import Session
 
 from app.exports.dhis2 import DataValue, Key
@@ -40,6 +40,15 @@ def turn_to_push(database: Database, dataset_id: int) -> Iterator[bool]:
 def push_history(session: Session, dataset_id: int, *, before: int | None, limit: int) -> Sequence[Push]:
     query = select(Push).filter_by(dataset_id=dataset_id).order_by(Push.id.desc()).limit(limit)
     return session.scalars(query.where(Push.id < before) if before else query).all()
+
+
+def latest_real_push(session: Session, dataset_id: int) -> Push | None:
+    """Of those that have finished. None if there is no longer a DHIS2 to push to."""
+    connected = exists().where(Dhis2Link.dataset_id == dataset_id, Dhis2Link.url.is_not(None))
+    query = (
+        select(Push).filter_by(dataset_id=dataset_id, dry_run=False).where(Push.status.not_in(UNFINISHED), connected)
+    )
+    return session.scalar(query.order_by(Push.id.desc()).limit(1))
 
 
 def automatic_push_waits(session: Session, dataset_id: int) -> bool:
@@ -78,7 +87,12 @@ def note_held(session: Session, dataset_id: int, held: Sequence[Held]) -> None:
 def forget_held(session: Session, dataset_id: int, keys: Collection[Key] | None = None) -> None:
     """All of them, unless keys are given."""
     query = delete(PushedValue).filter_by(dataset_id=dataset_id)
-    session.execute(query if keys is None else query.where(tuple_(*_KEY).in_(keys)))
+    if keys is None:
+        session.execute(query)
+    elif keys:
+        # As arrays, because PostgreSQL takes seconds to plan a list of thousands of rows.
+        columns = (func.unnest(literal(list(column), ARRAY(Text))) for column in zip(*keys, strict=True))
+        session.execute(query.where(tuple_(*_KEY).in_(select(*columns))))
 
 
 def pause_pushes(session: Session) -> None:

@@ -61,7 +61,7 @@ def test_what_dhis2_would_misfile_is_refused(options, advice):
 @pytest.mark.parametrize(
     ("mapping", "advice"),
     [
-        ({"network": "OU_NET"}, "set id_scheme to code"),
+        ({"network": "OU_NET"}, "id_scheme=code"),
         ({"id_scheme": "code", "sites": {"North": "A", "South": "A"}}, "Two sites have 'A'"),
         ({"id_scheme": "code", "data_elements": {"hiv": {"cases": "A"}, "syphilis": {"cases": "A"}}}, "Two figures"),
         ({"period": "half-year", "year_start": 2}, "Set year_start"),

@@ -12,11 +12,14 @@ from alembic.migration import MigrationContext
 from psycopg.conninfo import make_conninfo
 from sqlalchemy import create_engine
 
+from app.store import reporting_tables  # noqa: F401 (it declares tables)
 from app.store.embedded import EmbeddedServer
 from app.store.queue_schema import queue_migrations
 from app.store.tables import Base
+from tests.support.clinics import clinic, network
 from tests.support.files import CLEAN, INPUTS, estimate, table
-from tests.support.service import ADMIN, SEROTREND, Api, Service
+from tests.support.receivers import Dhis2
+from tests.support.service import ADMIN, SEROTREND, Api, Service, wait_for
 
 BACKUPS = Path(__file__).parents[1] / "fixtures" / "backups"
 
@@ -80,7 +83,25 @@ def test_processes_that_start_together_migrate_once_and_the_last_one_stops_the_d
     assert list(fresh.data_dir.glob("database/*/postmaster.pid")) == []
 
 
-def test_backup_and_restore_bring_back_everything(original, tmp_path):
+@pytest.fixture
+def reporting(original):
+    """A dataset that has an alert and pushes automatically, and its DHIS2."""
+    api = original.api()
+    slug = api.new_dataset(network(clinic("Busy", {"2021Q1": 6}), clinic("Quiet", {}, last_year=2022)))
+    link, elements = f"/datasets/{slug}/dhis2", {"hiv": {"cases": "CASES"}}
+    with Dhis2() as dhis2:
+        assert len(api.alerts(slug)) == 1
+        api.put(
+            f"{link}/mapping",
+            json={"id_scheme": "code", "network": "OU_NET", "data_elements": elements, "automatic": True},
+        )
+        api.put(f"{link}/destination", json={"url": dhis2.url, "token": dhis2.token})
+        wait_for(lambda: api.get(f"{link}/pushes").json()[0]["status"] == "done")
+        assert dhis2.values
+        yield slug, dhis2
+
+
+def test_backup_and_restore_bring_back_everything(original, reporting, tmp_path):
     api, path = original.api(), tmp_path / "backup.zip"
     original.browser_session()
     slug = api.new_dataset(INPUTS / "testing_register.csv", targets={"hiv": 1})
@@ -105,6 +126,12 @@ def test_backup_and_restore_bring_back_everything(original, tmp_path):
         assert restored.answer(waiting, date_order="dmy")["status"] == "done"
         restored.post(f"/uploads/{withdrawn['id']}/restore")
         assert restored.result(slug)["provenance"]["data"]["cases"] == 5
+
+        slug, dhis2 = reporting
+        assert restored.alerts(slug) == api.alerts(slug)
+        assert restored.get(f"/datasets/{slug}/dhis2").json()["mapping"]["automatic"] is False
+        restored.post(f"/datasets/{slug}/dhis2/pushes", json={"withdraw": True})
+        wait_for(lambda: not dhis2.values)
 
 
 @pytest.mark.parametrize("backup", sorted(BACKUPS.glob("*.zip")), ids=lambda path: path.stem)

@@ -77,7 +77,7 @@ def test_errors_are_problem_documents(api, method, path, content, status, advice
     assert (response.json()["status"], advice in response.json()["detail"]) == (status, True)
 
 
-def test_a_problem_names_each_field_as_its_example_does(api):
+def test_the_example_of_a_problem_is_a_real_one(api):
     problem = api.get("/datasets/demo/incidence?from=2020").json()
     assert problem | {"title": ""} == EXAMPLES["Problem"] | {"title": ""}
 
