@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from app.stats.arrays import first_appearances
 from app.stats.bounds import count_bounds, per_100
-from app.stats.completeness import PROVISIONAL_BELOW
 from app.stats.figures import decimal, long_date, rate
 from app.stats.groups import rate_ratio
+from app.stats.incidence import estimate_incidence
 from app.stats.infections import INFECTIONS
 from app.stats.options import AnalysisOptions
 from app.stats.periods import DAYS_A_YEAR, calendar_date, months_before
@@ -116,20 +116,22 @@ def _rise(study: Study, options: SummaryOptions, end: date) -> Iterator[Signal]:
 def _target(study: Study, options: SummaryOptions, end: date) -> Iterator[Signal]:
     """Each run of four settled quarters is judged by its 95% bounds."""
     target = options.target
-    rates = tabulate(study, options.as_options(AnalysisOptions, period="quarter")) if target else None
-    if not (target and rates) or study.cohort(options).found_share.history_too_short:
+    if not target:
         return
-    settled = int(np.flatnonzero(rates.completeness >= PROVISIONAL_BELOW).max(initial=-1)) + 1
-    if settled < 4:
+    quarters = estimate_incidence(study, options.as_options(AnalysisOptions, period="quarter")).estimates
+    while quarters and quarters[-1].provisional:
+        quarters.pop()
+    if len(quarters) < 4:
         return
-    cases, years = (sliding_window_view(each[:settled], 4).sum(1) for each in (rates.tally.cases, rates.person_years))
+    figures = np.array([[row.cases, row.person_years] for row in quarters], float)
+    cases, years = sliding_window_view(figures, 4, axis=0).sum(axis=2).T
     point, lower, upper = per_100(np.array([cases, *count_bounds(cases, 0.95)]), years)
     if np.isnan(point[-1]):
         return
     above = bool(point[-1] > target)
     # Being below is news only if the rate was above not long ago.
     strong = lower[-1] > target if above else upper[-1] < target and (point[-_NEWS_FOR_QUARTERS - 1 :] > target).any()
-    first, last = calendar_date(rates.periods.edges[settled - 4]), calendar_date(rates.periods.edges[settled] - 1)
+    first, last = quarters[-4].period_start, quarters[-1].period_end
     side = "is above" if above else "has fallen below"
     message = (
         f"{INFECTIONS[options.infection].title} incidence across the network {side} "
