@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class AlertFigures:
     median_months_to_alert: float | None = None
 
 
-def alert_study(repeats: int, seed: int) -> list[AlertFigures]:
+def alert_study(repeats: int, seed: int) -> list[dict[str, Any]]:
     """Each scenario is run on `repeats` simulated networks of 52 sites."""
     runs = [(name, repeat) for name in ("", *_OUTBREAKS) for repeat in range(repeats)]
     false_alarms: Counter[str] = Counter()
@@ -63,13 +64,14 @@ def alert_study(repeats: int, seed: int) -> list[AlertFigures]:
                 network = SteadyNetwork.simulate(generator, round(_QUIET_YEARS * DAYS_A_YEAR))
                 false_alarms.update(signal.kind for day, signal in watch(network, every_days=7) if day)
     counts = {name: sum(false_alarms[kind] for kind in kinds) for name, kinds in _FALSE_KINDS.items()}
-    return [
+    rows = [
         *(
             _false_alarms(name, count, repeats)
             for name, count in ({"any alert": false_alarms.total()} | counts).items()
         ),
         *(_detection(name, results) for name, results in outcomes.items()),
     ]
+    return [asdict(row) for row in rows]
 
 
 def watch(network: SteadyNetwork, *, every_days: int) -> Iterator[tuple[int, Signal]]:
