@@ -34,9 +34,15 @@ def _explain(error: Exception) -> tuple[int, str]:
     if isinstance(error, SerotrendError):
         return error.status, str(error)
     if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        if first["type"] == "json_invalid":
+            return 422, f"The body is not valid JSON, at about character {first['loc'][-1]}."
+        if tuple(first["loc"]) == ("body",) and first["type"] in ("missing", "model_attributes_type"):
+            return 422, "Send a JSON object as the body, with 'Content-Type: application/json'."
         return 422, describe_invalid(error.errors())
     if isinstance(error, HTTPException):
-        return error.status_code, "There is nothing at this address." if error.status_code == 404 else error.detail
+        plainer = {404: "There is nothing at this address.", 405: "This address does not take that method."}
+        return error.status_code, plainer.get(error.status_code, error.detail)
     if isinstance(error, ClientDisconnect):
         return 400, "The request was cut off. Send it again."
     if isinstance(error, UNAVAILABLE):
