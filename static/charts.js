@@ -1,4 +1,4 @@
-// Draws the charts that app/pages/charts.py and other_charts.py describe.
+// Draws the charts that app/pages/charts.py and the other chart modules describe.
 
 // Okabe and Ito's palette, which colour-blind readers can tell apart. Lines differ in marker too.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#17232e", "#8c8c8c"];
@@ -249,8 +249,8 @@ function heatmap({ months, sites }, width) {
 }
 
 // Any series against two plain axes. Each has x and y, a style, and optionally bounds on y and a note for each point.
-function plot(spec) {
-  const data = spec.series.flatMap((series, index) => {
+function plotTraces(allSeries) {
+  return allSeries.flatMap((series, index) => {
     const shade = series.colour ?? index;
     const color = series.faint ? pale(COLOURS[shade % COLOURS.length], 0.4) : COLOURS[shade % COLOURS.length];
     const common = { x: series.x.map((x) => (typeof x === "string" ? text(x) : x)), legendgroup: series.name };
@@ -261,7 +261,7 @@ function plot(spec) {
       showlegend: Boolean(series.name),
       ...(series.style === "bars" ? { type: "bar" } : { mode: series.style ?? "lines+markers" }),
       line: { color, width: series.faint ? 1 : 2.2, dash: series.dash },
-      marker: { color, ...(series.style !== "bars" && { size: series.faint ? 4 : 7, symbol: SYMBOLS[shade % SYMBOLS.length] }) },
+      marker: { color, ...(series.style !== "bars" && { size: series.faint ? 4 : 7, symbol: SYMBOLS[shade % SYMBOLS.length], ...hollowWhere(series.hollow, color) }) },
       hoverinfo: series.note ? "text" : "x+y+name",
       hovertext: series.note?.map(text),
     };
@@ -274,20 +274,48 @@ function plot(spec) {
     });
     return [...bands, trace];
   });
-  const layout = { xaxis: plainAxis(spec.x), yaxis: plainAxis(spec.y), showlegend: spec.series.filter(({ name }) => name).length > 1, shapes: [], annotations: [] };
+}
+
+const hollowWhere = (hollow, color) => hollow && { color: hollow.map((each) => (each ? "#fff" : color)), line: { color, width: 1.5 } };
+
+function plot(spec, width) {
+  const data = plotTraces(spec.series);
+  const layout = { xaxis: plainAxis(spec.x, width), yaxis: plainAxis(spec.y), showlegend: spec.series.filter(({ name }) => name).length > 1, shapes: [], annotations: [] };
   addReferenceLine({ line: spec.line, log: spec.y.log }, layout);
   addUprightLine(spec, layout);
+  return { data, layout };
+}
+
+// Small plots on shared scales, each with a dashed line at one level.
+function plots(spec, width) {
+  const across = Math.max(1, Math.min(Math.floor(width / 150), spec.panels.length, 4));
+  const down = Math.ceil(spec.panels.length / across);
+  const titles = [
+    label(text(spec.x.title), { xref: "paper", yref: "paper", x: 0.5, y: 0, yanchor: "top" }),
+    label(text(spec.y.title), { xref: "paper", yref: "paper", x: 0, y: 0.5, xanchor: "right", xshift: -16, textangle: -90 }),
+  ];
+  const layout = { height: down * 150 + 70, margin: { l: 40, r: 4, t: 40, b: 24 }, shapes: [], annotations: titles };
+  layout.legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
+  const data = spec.panels.flatMap(({ name, series }, index) => {
+    const [row, column, n] = [Math.floor(index / across), index % across, index ? index + 1 : ""];
+    const [x, y, small] = [`x${n}`, `y${n}`, { automargin: false, tickfont: { size: 10 }, nticks: 4, tickangle: 0 }];
+    layout[`xaxis${n}`] = axis({ ...small, range: spec.x.range, anchor: y, domain: [(column + 0.04) / across, (column + 0.96) / across] });
+    layout[`yaxis${n}`] = axis({ ...small, range: spec.y.range, anchor: x, showticklabels: !column, domain: [1 - (row + 0.85) / down, 1 - (row + 0.15) / down] });
+    layout.shapes.push({ type: "line", xref: `${x} domain`, yref: y, x0: 0, x1: 1, y0: spec.level, y1: spec.level, line: { color: MUTED, width: 1, dash: "dash" } });
+    layout.annotations.push(label(`<b>${text(name)}</b>`, { xref: `${x} domain`, yref: `${y} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom" }));
+    return plotTraces(series).map((trace) => ({ ...trace, xaxis: x, yaxis: y, showlegend: !index }));
+  });
   return { data, layout };
 }
 
 // A row for each estimate, with its bounds.
 function forest(spec, width) {
   const y = spec.labels.map((_, row) => row);
-  const marker = { color: COLOURS[0], symbol: "square", size: 9 };
+  const marker = { color: COLOURS[0], symbol: "square", size: 9, ...hollowWhere(spec.hollow, COLOURS[0]) };
   const data = [{ x: spec.value, y, mode: "markers", marker, error_x: errorBars(spec.value, spec, COLOURS[0]), hoverinfo: "text", hovertext: spec.note.map(text) }];
   const ticktext = spec.labels.map((name) => clipped(name, width > 600 ? 40 : 18));
   const yaxis = axis({ tickvals: y, ticktext, range: [y.length - 0.5, -0.9], showgrid: false, ticklabelstandoff: 8 });
-  const layout = { height: 100 + 34 * y.length, xaxis: plainAxis(spec.x), yaxis, showlegend: false, shapes: [], annotations: [] };
+  const layout = { height: 100 + (y.length > 12 ? 20 : 34) * y.length, xaxis: plainAxis(spec.x), yaxis, showlegend: false, shapes: [], annotations: [] };
   addUprightLine(spec, layout);
   return { data, layout };
 }
@@ -297,8 +325,10 @@ function errorBars(values, { lower, upper }, color) {
   return { array: reach(upper), arrayminus: reach(lower), color, thickness: 1.6, width: 4 };
 }
 
-function plainAxis({ title, log, range, categories }) {
-  const scale = log ? { type: "log", minorloglabels: "complete" } : categories ? { type: "category", showgrid: false } : {};
+// Ticks, if given, are the lines of text that stand at 0, 1, 2...
+function plainAxis({ title, log, range, categories, ticks }, width) {
+  const scale = log ? { type: "log", minorloglabels: "complete" } : categories ? { type: "category", showgrid: false, tickangle: 0, nticks: Math.floor(width / 75) || 6 } : {};
+  if (ticks) Object.assign(scale, { tickvals: ticks.map((_, at) => at), ticktext: ticks.map((lines) => lines.map(text).join("<br>")), tickangle: 0, showgrid: false });
   return axis({ title: { text: text(title), standoff: 10 }, range: log ? range?.map(Math.log10) : range, ...scale });
 }
 
@@ -309,7 +339,7 @@ function addUprightLine({ upright, x }, layout) {
 }
 
 function figureFor(spec, width) {
-  const { data, layout } = { lines, panels, funnel, bars, heatmap, plot, forest }[spec.kind](spec, width);
+  const { data, layout } = { lines, panels, funnel, bars, heatmap, plot, plots, forest }[spec.kind](spec, width);
   const common = {
     width,
     height: 370,

@@ -31,10 +31,10 @@ _COMMANDS: dict[str, tuple[str, type[CohortOptions], str]] = {
 
 def add_commands(cli: typer.Typer) -> None:
     for name, (analysis, model, purpose) in _COMMANDS.items():
-        cli.command(name, help=purpose)(with_model_options(_command(analysis), options=model, intake=IntakeOptions))
+        cli.command(name, help=purpose)(command_for(analysis, model))
 
 
-def _command(analysis: str) -> Callable[..., None]:
+def command_for(analysis: str, model: type[CohortOptions]) -> Callable[..., None]:
     def run(files: Files, options: CohortOptions, intake: IntakeOptions, output: Format = "table") -> None:
         from app.cli.files import read_study
         from app.cli.printing import print_result
@@ -45,4 +45,4 @@ def _command(analysis: str) -> Callable[..., None]:
             result = ANALYSES[analysis].compute(study, options)
         print_result(result, output)
 
-    return run
+    return with_model_options(run, options=model, intake=IntakeOptions)

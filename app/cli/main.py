@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import accounts, analyse, backup, serve, simulate
+from app.cli import accounts, analyse, backup, recency, serve, simulate
 from app.cli.terminal import note
 from app.errors import SerotrendError
 
@@ -24,6 +24,7 @@ analyse.add_commands(cli)
 cli.command()(simulate.simulate)
 cli.command()(backup.backup)
 cli.command()(backup.restore)
+cli.add_typer(recency.commands, name="recency")
 cli.add_typer(accounts.tokens, name="token")
 cli.add_typer(accounts.users, name="user")
 

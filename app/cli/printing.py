@@ -3,24 +3,28 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from app.cli.recency_printing import print_recency
 from app.cli.terminal import note, print_table, printable
 from app.exports.spreadsheets import to_csv
 from app.exports.tables import table_of
 from app.stats.figures import decimal, flags_of, percent, rate
 from app.stats.infections import INFECTIONS
+from app.stats.recency.results import Calculation, Calibration, Sensitivity, SurveyIncidence
 from app.stats.results import Incidence, Quality, Report
 from app.stats.view_results import Summary
 
 _FOR_PROGRAMS = {"period_start", "period_end", "suppressed", "approximation_error"}
 
 
-def print_result(result: Report, output: str) -> None:
+def print_result(result: Report | Calculation, output: str) -> None:
     for warning in result.warnings:
         note(f"Warning: {warning.message}")
     if output == "json":
         print(result.model_dump_json(indent=2))
     elif output == "csv":
         print(to_csv(table_of(result)), end="")
+    elif isinstance(result, Calculation | Calibration | Sensitivity | SurveyIncidence):
+        print_recency(result)
     elif isinstance(result, Incidence):
         _print_incidence(result)
     elif isinstance(result, Summary):

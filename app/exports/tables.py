@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from app.exports import recency_tables
 from app.stats.results import Dimensions, Estimate, Incidence, Quality, Report, SeriesSet
 from app.stats.view_results import (
     CohortTable,
@@ -37,8 +38,12 @@ def _group_headers(result: Report) -> list[str]:
 
 
 @singledispatch
-def table_of(result: Report) -> Rows:
+def table_of(result: BaseModel) -> Rows:
     raise TypeError(f"{type(result).__name__} has no table")
+
+
+for _table in recency_tables.TABLES:
+    table_of.register(_table)
 
 
 @table_of.register

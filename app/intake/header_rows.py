@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.intake import limits
+from app.intake.assay_headers import guess_assay_header
 from app.intake.dates import looks_like_a_date
 from app.intake.headers import guess_header
 from app.intake.results import is_result_word
+from app.intake.roles import PANEL_DATES, PANEL_DAYS
 from app.intake.words import INFECTION_CONCEPTS, concepts
 
 HEADER_WITHIN_ROWS = 100
+_OF_A_PANEL = {*PANEL_DAYS, *PANEL_DATES}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ def header_score(cells: Sequence[str]) -> int:
     if len(cells) > limits.COLUMNS:
         return 0
     score = len({guess.field for cell in cells if (guess := guess_header(cell.strip()))})
+    score += len({guess_assay_header(cell) for cell in cells} & _OF_A_PANEL)
     return score if not score or score >= 2 * _data_cells(cells) else 0
 
 

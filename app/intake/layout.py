@@ -36,6 +36,16 @@ class Layout:
         named = {attribute_name(column.header): column for column in self.columns("attribute")}
         return named | {self.role(column).field: column for column in self.columns(*USUAL_ATTRIBUTES)}
 
+    def assign_one(self, role: Role, columns: list[Column]) -> None:
+        """Unless the options have settled it. Of rivals, only an attribute is chosen without asking."""
+        if role in self.roles.values() or not columns:
+            return
+        if len(columns) > 1 and role.field not in USUAL_ATTRIBUTES:
+            what = role.title[0].lower() + role.title[1:]
+            self.ask_which("which_column", f"More than one column could be the {what}. Which is it?", role, columns)
+        else:
+            self.roles[columns[0].header] = role
+
     def ask_which(self, code: str, message: str, role: Role, columns: list[Column]) -> None:
         choices = [(f"{role}={column.header}", column.header) for column in columns]
         self.questions.append(question(code, message, "column", choices))

@@ -13,6 +13,7 @@ from app.stats.options import Text
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Calendar = Literal["gregorian", "buddhist", "ethiopian"]
 RESULT_MEANINGS = ("positive", "negative", "neither")
+RECENCY_MEANINGS = ("recent", "long-term", "neither")
 LINE_REFERENCE = re.compile(r"line (\d{1,9}) column (\d{1,4})")
 STAGES = ("screening", "final")
 
@@ -38,6 +39,9 @@ class IntakeOptions(BaseModel):
         description="What a test name means, as name=hiv, name=hiv:screening, name=final or name=skip. "
         "Repeat for several.",
     )
+    recency_map: list[Text] = Field(
+        [], description="What a recency label means, as word=recent, long-term or neither. Repeat for several."
+    )
     infection: InfectionName | None = Field(
         None, description="The infection, where the file does not name it. The default is hiv."
     )
@@ -62,6 +66,13 @@ class IntakeOptions(BaseModel):
     def _known_results(cls, entries: list[str]) -> list[str]:
         if not all("=" in entry and meaning_of(entry) in (*RESULT_MEANINGS, "indeterminate") for entry in entries):
             raise ValueError("Write each as word=positive, word=negative or word=neither")
+        return entries
+
+    @field_validator("recency_map")
+    @classmethod
+    def _known_labels(cls, entries: list[str]) -> list[str]:
+        if not all("=" in entry and meaning_of(entry) in RECENCY_MEANINGS for entry in entries):
+            raise ValueError("Write each as word=recent, word=long-term or word=neither")
         return entries
 
     @field_validator("test_map")
@@ -94,9 +105,9 @@ class IntakeOptions(BaseModel):
 
     def about_layout(self) -> "IntakeOptions":
         """The answers that still hold for the next file with the same columns."""
-        lasting = {"column", "date_order", "birth_date_order", "calendar", "result_map", "test_map"}
-        values = self.model_dump(include=lasting)
-        for name in ("result_map", "test_map"):
+        maps = ("result_map", "test_map", "recency_map")
+        values = self.model_dump(include={"column", "date_order", "birth_date_order", "calendar", *maps})
+        for name in maps:
             values[name] = [entry for entry in values[name] if not LINE_REFERENCE.fullmatch(subject_of(entry))]
         return IntakeOptions(**values)
 

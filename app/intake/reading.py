@@ -1,4 +1,4 @@
-"""The one intake path: a file in; tests, rejected rows and a report out."""
+"""The one intake path: a file in; tests or specimens, rejected rows and a report out."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping
@@ -10,18 +10,24 @@ from typing import BinaryIO
 import numpy as np
 
 from app.errors import InputError
+from app.intake import limits
 from app.intake.formats import open_table
 from app.intake.options import IntakeOptions
+from app.intake.panel_layout import decide_panel_layout
+from app.intake.panel_rows import PanelReader
 from app.intake.recognition import decide_layout
 from app.intake.rejections import Rejections
 from app.intake.report import IntakeReport, Question, RowCounts
 from app.intake.rows import RowReader
 from app.intake.summary import summarise_columns
+from app.intake.table import Table
 from app.stats.arrays import Ints, count_distinct
 from app.stats.labels import label_key
+from app.stats.recency.panel import MOST_SPECIMENS, Specimens
 from app.stats.records import Records
 
 REJECTIONS_IN_REPORT = 20
+Recall = Callable[[str], IntakeOptions | None]
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Reading:
     source_rows: Mapping[str, Ints] = field(default_factory=dict)  # The row that each test came from
     rows_read: int = 0
     rejections: Rejections | None = None
+    specimens: Specimens | None = None  # In place of tests, if the file is a panel
 
     def count_rows(self, held: Mapping[str, Records] | None = None) -> RowCounts:
         """A row with several tests counts as added if any of them is new."""
@@ -43,13 +50,20 @@ class Reading:
             for infection, records in self.tests.items()
         ]
         added = count_distinct(np.concatenate(new))
-        with_tests = count_distinct(np.concatenate(list(self.source_rows.values())))
+        return self._counts(added, count_distinct(np.concatenate(list(self.source_rows.values()))))
+
+    def count_specimens(self, held: Specimens) -> RowCounts:
+        if self.specimens is None:
+            return RowCounts()
+        return self._counts(int(self.specimens.new_beside(held).sum()), len(self.specimens))
+
+    def _counts(self, added: int, usable: int) -> RowCounts:
         rejected = len(self.rejections or ())
         return RowCounts(
             read=self.rows_read,
             added=added,
-            duplicate=with_tests - added,
-            skipped=self.rows_read - with_tests - rejected,
+            duplicate=usable - added,
+            skipped=self.rows_read - usable - rejected,
             rejected=rejected,
         )
 
@@ -62,18 +76,12 @@ def read_tests(
     today: date,
     also_keep: Collection[str] = (),
     replacing: bool = False,
-    recall: Callable[[str], IntakeOptions | None] = lambda layout: None,
+    recall: Recall = lambda layout: None,
 ) -> Reading:
     """`secret` keys the pseudonyms. `recall` gives the answers that an earlier file of a layout got."""
-    table = open_table(file, options)
-    if isinstance(table, Question):
-        return Reading(IntakeReport(form="Workbook", answers=options, questions=[table]))
-    if not len(table):
-        raise InputError("The file has a header but no rows. Check the dates and filters of the export.")
-
-    headers = sorted(label_key(column.header) for column in table.columns)
-    fingerprint = hashlib.sha256("\n".join(headers).encode()).hexdigest()
-    report = IntakeReport(form=table.form, layout=fingerprint, answers=options, remembered=recall(fingerprint))
+    table, report = _open(file, options, recall, "")
+    if table is None:
+        return Reading(report)
     remembered = report.remembered or IntakeOptions()
     layout = decide_layout(table, remembered.then(options), also_keep)
     if layout.questions:
@@ -84,9 +92,44 @@ def read_tests(
     report.questions = rows.questions(replacing=replacing)
     report.first_rejections = list(islice(rows.rejections, REJECTIONS_IN_REPORT))
     tests, source_rows = ({}, {}) if report.questions else rows.tests(secret)
-    report.columns = summarise_columns(
-        layout, rows.sound, rows.dates, rows.results.meanings, labels_checked=bool(tests)
-    )
+    meanings = rows.results.meanings | rows.readings.meanings
+    report.columns = summarise_columns(layout, rows.sound, rows.dates, meanings, labels_checked=bool(tests))
     report.tests = {infection: len(records) for infection, records in tests.items()}
+    report.with_readings = sum(int(records.with_a_reading().sum()) for records in tests.values())
     report.warnings = rows.notices
     return Reading(report, tests, source_rows, len(table), rows.rejections)
+
+
+def read_panel(
+    file: BinaryIO, options: IntakeOptions, *, secret: bytes, today: date, recall: Recall = lambda layout: None
+) -> Reading:
+    """Specimens for calibrating a recency assay."""
+    table, report = _open(file, options, recall, "panel")
+    if table is None:
+        return Reading(report)
+    if len(table) > MOST_SPECIMENS:
+        raise limits.too_large("The panel", MOST_SPECIMENS, "rows", "Is it a panel of specimens?")
+    remembered = report.remembered or IntakeOptions()
+    layout = decide_panel_layout(table, remembered.then(options))
+    if layout.questions:
+        report.questions, report.columns = layout.questions, summarise_columns(layout)
+        return Reading(report)
+
+    rows = PanelReader(layout, options, remembered, today)
+    report.questions = rows.questions()
+    report.first_rejections = list(islice(rows.rejections, REJECTIONS_IN_REPORT))
+    specimens = None if report.questions else rows.specimens(secret)
+    report.columns = summarise_columns(layout, rows.sound, rows.dates)
+    report.specimens, report.warnings = len(specimens or ()), rows.notices
+    return Reading(report, rows_read=len(table), rejections=rows.rejections, specimens=specimens)
+
+
+def _open(file: BinaryIO, options: IntakeOptions, recall: Recall, kind: str) -> tuple[Table | None, IntakeReport]:
+    table = open_table(file, options)
+    if isinstance(table, Question):
+        return None, IntakeReport(form="Workbook", answers=options, questions=[table])
+    if not len(table):
+        raise InputError("The file has a header but no rows. Check the dates and filters of the export.")
+    headers = sorted(label_key(column.header) for column in table.columns)
+    fingerprint = kind + hashlib.sha256("\n".join(headers).encode()).hexdigest()
+    return table, IntakeReport(form=table.form, layout=fingerprint, answers=options, remembered=recall(fingerprint))

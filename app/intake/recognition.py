@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from app.errors import InputError
+from app.intake.assay_headers import guess_assay_header
+from app.intake.assay_readings import assign_readings
 from app.intake.assays import names_a_test
 from app.intake.doubts import raise_doubts
 from app.intake.headers import Guess, guess_header
 from app.intake.layout import Layout
 from app.intake.options import IntakeOptions
-from app.intake.results import is_flag, is_result_word
+from app.intake.results import is_flag, is_known_result, is_result_word
 from app.intake.roles import FIELDS, IGNORE, RESULT_FIELDS, TEST_FIELDS, USUAL_ATTRIBUTES, Role
 from app.intake.table import Column, Table
 from app.intake.words import INFECTION_CONCEPTS, concepts
@@ -27,13 +29,14 @@ _REPEATABLE = ("attribute", "ignore", "screening_result", "confirmatory_result",
 
 def decide_layout(table: Table, options: IntakeOptions, also_keep: Collection[str] = ()) -> Layout:
     """Columns whose attribute name is in `also_keep` become attributes, unless they have another use."""
-    layout = Layout(table, options.infection or "hiv", _given_roles(table, options.column))
+    layout = Layout(table, options.infection or "hiv", given_roles(table, options.column, FIELDS))
+    assign_readings(layout)
     guesses = [(column, guess) for column in layout.undecided() if (guess := _guess(column))]
 
     def of(*fields: str) -> Guesses:
         return [(column, guess) for column, guess in guesses if guess.field in fields]
 
-    _assign_person(layout, of("person_id"))
+    assign_person(layout, of("person_id"))
     for name in ("site", "birth_date", *USUAL_ATTRIBUTES):
         _assign_one(layout, Role(name), of(name))
     layout.roles |= {column.header: Role("infection") for column, _ in of("infection")}
@@ -44,13 +47,14 @@ def decide_layout(table: Table, options: IntakeOptions, also_keep: Collection[st
             layout.roles[column.header] = Role("attribute")
 
     if not layout.questions:
+        _refuse_a_panel(layout)
         _ask_for_missing(layout)
     if not layout.questions:
         raise_doubts(layout, infection_given=bool(options.infection))
     return layout
 
 
-def _given_roles(table: Table, entries: list[str]) -> dict[str, Role]:
+def given_roles(table: Table, entries: list[str], fields: Collection[str]) -> dict[str, Role]:
     headers = {label_key(column.header): column.header for column in table.columns}
     roles: dict[str, Role] = {}
     for entry in entries:
@@ -60,6 +64,8 @@ def _given_roles(table: Table, entries: list[str]) -> dict[str, Role]:
             listed = ", ".join(f"'{each}'" for each in list(headers.values())[:30])
             raise InputError(f"The file has no column '{wanted}'. Its columns are {listed}.")
         role, guess = Role.parse(name), guess_header(header)
+        if role.field not in fields:
+            raise InputError(f"This kind of file has no field {role.field}. Choose from {', '.join(fields)}.")
         if role.field in RESULT_FIELDS and not role.infection and guess:
             role = Role(role.field, guess.infection)
         if role.field not in _REPEATABLE:
@@ -95,17 +101,11 @@ def _same_values(one: Column, other: Column) -> bool:
 
 
 def _assign_one(layout: Layout, role: Role, guesses: Guesses) -> None:
-    if role in layout.roles.values() or not guesses:
-        return
-    best = _best(guesses)
-    if len(best) > 1 and role.field not in USUAL_ATTRIBUTES:
-        what = role.title[0].lower() + role.title[1:]
-        layout.ask_which("which_column", f"More than one column could be the {what}. Which is it?", role, best)
-    else:
-        layout.roles[best[0].header] = role
+    if role not in layout.roles.values():
+        layout.assign_one(role, _best(guesses))
 
 
-def _assign_person(layout: Layout, guesses: Guesses) -> None:
+def assign_person(layout: Layout, guesses: Guesses) -> None:
     """A vague header, such as "ID" or "Patient", is believed only if its values look like identifiers."""
     believed = [(column, guess) for column, guess in guesses if guess.rank or _could_identify(column)]
     _assign_one(layout, Role("person_id"), believed)
@@ -169,6 +169,19 @@ def _assign_results(layout: Layout, guesses: Guesses) -> None:
         finals = [(column, guess) for column, guess in rivals if guess.field == "result"]
         named = infection if finals and all(guess.infection for _, guess in finals) else None
         _assign_one(layout, Role("result", named), finals)
+
+
+def _refuse_a_panel(layout: Layout) -> None:
+    named = {guess_assay_header(column.header) for column in layout.table.columns}
+    if layout.given or not named & {"days_since_infection", "first_positive"}:
+        return
+    if not any(
+        column.share_of(lambda value: is_known_result(value) or is_flag(value)) > 0.5 for column in layout.table.columns
+    ):
+        raise InputError(
+            "This looks like a panel of specimens, not a file of tests. Send it from the Recency page, or with a name "
+            "in the panel option, or give it to 'serotrend recency calibrate'."
+        )
 
 
 def _ask_for_missing(layout: Layout) -> None:

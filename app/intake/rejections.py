@@ -4,18 +4,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from app.errors import InputError
 from app.intake.dates import looks_like_a_date
 from app.intake.identifiers import shape_of
-from app.intake.report import Rejection
+from app.intake.report import Question, Rejection, question
 from app.intake.table import Column, Table
 from app.stats.arrays import Bools, Ints
+from app.stats.figures import count_of
+
+_MOST_REJECTED = 1 / 5
 
 
 class Rejections:
     """A row is rejected for the first fault that is found in it."""
 
     def __init__(self, table: Table) -> None:
-        self._lines = table.lines
+        self._lines, self._extra_cells = table.lines, table.extra_cells
         self._cause = np.zeros(len(table), np.int16)
         self._causes: list[tuple[Column | None, str, bool]] = [(None, "", False)]
 
@@ -36,6 +40,24 @@ class Rejections:
     ) -> None:
         for problem in np.unique(problems[rows & (problems > 0)]):
             self.add(rows & (problems == problem), column, reasons[problem], of_dates=of_dates)
+
+    def add_slipped_rows(self) -> None:
+        advice = "Put quotation marks round any value that holds the separator."
+        self.add(self._extra_cells > 0, None, f"The row has more cells than the header. {advice}")
+
+    def nothing_usable(self, noun: str, otherwise: str) -> InputError:
+        cause = f"Most are like {describe(self.commonest())}" if self else otherwise
+        rows = count_of(len(self._lines), "row")
+        return InputError(f"None of the file's {rows} holds a {noun} that can be used. {cause}")
+
+    def ask_if_many(self, at_stake: str, *, any_is_many: bool = False) -> list[Question]:
+        if len(self) <= (0 if any_is_many else _MOST_REJECTED * len(self._lines)):
+            return []
+        message = (
+            f"{len(self):,} of {len(self._lines):,} rows would be rejected, which could bias {at_stake}. Most are like "
+            f"{describe(self.commonest())} Mend the file, or go on without them."
+        )
+        return [question("many_rejected", message, "accept_rejected", [("true", "Go on without them")])]
 
     def __iter__(self) -> Iterator[Rejection]:
         return (self._describe(row) for row in np.flatnonzero(self._cause))

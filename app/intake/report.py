@@ -73,4 +73,6 @@ class IntakeReport(BaseModel):
     warnings: list[Notice] = []
     columns: list[ColumnSummary] = []
     tests: dict[str, int] = Field({}, description="For each infection.")
+    specimens: int = Field(0, description="Of a panel.")
+    with_readings: int = Field(0, description="Positive tests that carry a recency result or a viral load.")
     first_rejections: list[Rejection] = []

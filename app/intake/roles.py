@@ -19,6 +19,9 @@ FIELDS = {
     "infection": "Name of the test or infection",
     "stage": "Screening or final",
     "birth_date": "Birth date or year",
+    "assay_value": "Recency assay value",
+    "recency": "Recent or long-term",
+    "viral_load": "Viral load",
     "sex": "Attribute: sex",
     "prep": "Attribute: PrEP",
     "risk_group": "Attribute: risk group",
@@ -27,6 +30,21 @@ FIELDS = {
     "ignore": "Not kept",
 }
 FIELDS_OF_AN_INFECTION = (*RESULT_FIELDS, "test_date")
+
+# A panel of specimens places each in time by one or the other.
+PANEL_DATES = ("specimen_date", "last_negative", "first_positive")
+PANEL_DAYS = ("days_since_infection", "days_since_earliest", "days_since_latest")
+PANEL_FIELDS = {
+    **{name: FIELDS[name] for name in ("person_id", "assay_value", "viral_load")},
+    "specimen_date": "Date of the specimen",
+    "last_negative": "Date of the last negative test",
+    "first_positive": "Date of the first positive test",
+    "days_since_infection": "Days since infection",
+    "days_since_earliest": "Days since the earliest possible infection",
+    "days_since_latest": "Days since the latest possible infection",
+    "ignore": FIELDS["ignore"],
+}
+_TITLES = FIELDS | PANEL_FIELDS
 
 
 @dataclass(frozen=True)
@@ -38,8 +56,8 @@ class Role:
     def parse(cls, text: str) -> "Role":
         """From "result" or "syphilis:result"."""
         infection, _, field = text.strip().lower().rpartition(":")
-        if field not in (FIELDS_OF_AN_INFECTION if infection else FIELDS):
-            raise ValueError(f"The field must be one of {', '.join(FIELDS)}, or such as syphilis:result")
+        if field not in (FIELDS_OF_AN_INFECTION if infection else _TITLES):
+            raise ValueError(f"The field must be one of {', '.join(_TITLES)}, or such as syphilis:result")
         return cls(field, infection_named(infection) if infection else None)
 
     def __str__(self) -> str:
@@ -47,7 +65,7 @@ class Role:
 
     @property
     def title(self) -> str:
-        return FIELDS[self.field] + (f" ({INFECTIONS[self.infection].title})" if self.infection else "")
+        return _TITLES[self.field] + (f" ({INFECTIONS[self.infection].title})" if self.infection else "")
 
 
 IGNORE = Role("ignore")

@@ -6,14 +6,15 @@ import numpy as np
 
 from app.errors import InputError
 from app.intake import date_columns, identifiers
+from app.intake.assay_readings import RowReadings
 from app.intake.date_columns import DateReader, Dates
 from app.intake.details import UNKNOWN_SITE, People, read_attributes, read_sites
 from app.intake.headers import looks_private
 from app.intake.interruptions import refuse_titles_of_other_infections, repeated_headers
 from app.intake.layout import Layout
 from app.intake.options import IntakeOptions
-from app.intake.rejections import Rejections, describe
-from app.intake.report import Question, question
+from app.intake.rejections import Rejections
+from app.intake.report import Question
 from app.intake.results import BLANK, NOT_DONE, UNRECOGNISED
 from app.intake.roles import RESULT_FIELDS, TEST_FIELDS, Role
 from app.intake.row_results import RowResults
@@ -24,8 +25,6 @@ from app.stats.infections import INFECTIONS
 from app.stats.periods import first_days, month_numbers
 from app.stats.records import Records, Result
 from app.stats.results import Notice
-
-_MOST_REJECTED = 1 / 5
 
 
 class RowReader:
@@ -58,13 +57,16 @@ class RowReader:
 
         self.results = RowResults(layout, self._options, self._rows, self._dated)
         self._holds = self._find_tests()
+        hiv = self.results.findings.get("hiv")
+        positive = self._holds["hiv"] & (hiv.result == Result.POSITIVE) if hiv else np.zeros_like(self._rows)
+        self.readings = RowReadings(layout, self._options, positive)
+        self.notices += self.readings.notices
         if blank := int((self.sound & ~with_results).sum()):
             self._notice("blank_results", f"Skipped because the result is blank: {count_of(blank, 'row')}.")
 
     def _reject_slipped_rows(self) -> None:
         layout, extra_cells = self._layout, self._layout.table.extra_cells
-        advice = "Put quotation marks round any value that holds the separator."
-        self.rejections.add(extra_cells > 0, None, f"The row has more cells than the header. {advice}")
+        self.rejections.add_slipped_rows()
         # Some programs leave out trailing blanks. But if a cell is missing earlier, a name can land under "Site".
         for column in (*layout.columns("site"), *layout.attributes().values()):
             later = layout.table.columns[layout.table.columns.index(column) + 1 :]
@@ -101,24 +103,14 @@ class RowReader:
     def questions(self, *, replacing: bool) -> list[Question]:
         questions = [each for dates in self.dates.values() for each in dates.questions]
         questions += self.results.questions(self.sound)
-        rejected, read = len(self.rejections), len(self._rows)
+        questions += self.readings.questions
         if questions:
             return questions
         if not any(rows.any() for rows in self._holds.values()):
-            cause = (
-                f"Most are like {describe(self.rejections.commonest())}"
-                if rejected
-                else "Every result is blank, or belongs to a test that is not a diagnosis."
-            )
-            raise InputError(f"None of the file's {count_of(read, 'row')} holds a test that can be used. {cause}")
+            blank = "Every result is blank, or belongs to a test that is not a diagnosis."
+            raise self.rejections.nothing_usable("test", blank)
         # In a replacement, a rejected row also takes out the earlier copy of its test.
-        if rejected > (0 if replacing else _MOST_REJECTED * read) and not self._options.accept_rejected:
-            message = (
-                f"{rejected:,} of {read:,} rows would be rejected, which could bias the rates. Most are like "
-                f"{describe(self.rejections.commonest())} Mend the file, or go on without them."
-            )
-            return [question("many_rejected", message, "accept_rejected", [("true", "Go on without them")])]
-        return []
+        return [] if self._options.accept_rejected else self.rejections.ask_if_many("the rates", any_is_many=replacing)
 
     def tests(self, secret: bytes) -> tuple[dict[str, Records], dict[str, Ints]]:
         """For each infection, its tests and the rows that they came from."""
@@ -131,6 +123,7 @@ class RowReader:
         attributes = read_attributes(self._layout, people)
         birth_days = self._birth_days(people)
         self._note_omissions(without_site, people)
+        readings = self.readings.readings
 
         records: dict[str, Records] = {}
         source_rows: dict[str, Ints] = {}
@@ -147,6 +140,7 @@ class RowReader:
                 site=sites[rows],
                 birth_day=birth_days[rows],
                 attributes={name: labels[rows] for name, labels in attributes.items()},
+                readings=readings[rows] if infection == "hiv" and readings is not None else None,
             )
         return records, source_rows
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from app.intake.assay_readings import is_known_label
 from app.intake.assays import read_assays
 from app.intake.date_columns import ORDER_NAMES, Dates
 from app.intake.headers import looks_private
@@ -76,7 +77,7 @@ def _with_meanings(layout: Layout, column: Column, counts: Ints, meanings: list[
 
 def _is_known(value: str) -> bool:
     """Without any answer from the user, who may have given a meaning to a value that cannot be quoted."""
-    return is_known_result(value) or read_assays([value]) != [None]
+    return is_known_result(value) or is_known_label(value) or read_assays([value]) != [None]
 
 
 def _shapes(column: Column, counts: Ints) -> list[ValueCount]:

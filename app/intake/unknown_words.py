@@ -22,7 +22,8 @@ from app.stats.arrays import Bools
 from app.stats.figures import count_of
 
 # With more unknown values than this, a column is probably something else.
-_MOST_QUESTIONS = {"result_map": 12, "test_map": 48}
+_MOST_QUESTIONS = {"result_map": 12, "test_map": 48, "recency_map": 12}
+_NOUNS = {"result_map": "result", "test_map": "test", "recency_map": "label"}
 _LONGEST_QUOTED = 120
 
 
@@ -59,7 +60,7 @@ class UnknownWords:
         """A question for each distinct value on the rows."""
         counts = column.counts(rows)
         codes = np.flatnonzero(counts)
-        noun = "result" if option == "result_map" else "test"
+        noun = _NOUNS[option]
         if len(codes) > _MOST_QUESTIONS[option]:
             return [self._ask_about_column(column, len(codes), noun)]
         questions = []

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import Response
 from starlette.datastructures import ImmutableMultiDict
 
-from app.errors import InputError
+from app.errors import InputError, Model
 from app.pages.rendering import address, render
 from app.services import datasets
 from app.services.results import Answer, Results
@@ -30,7 +30,7 @@ class Dashboard:
         self._awaited: list[int] = []
         self._error: str | None = None
 
-    def options(self, model: type[Options], **fixed: Any) -> Options:
+    def options(self, model: type[Model], **fixed: Any) -> Model:
         """From the address. Its other parts, such as the page number, are about the view."""
         names = {field.alias or name for name, field in model.model_fields.items()}
         given = [(name, value) for name, value in self.visit.request.query_params.multi_items() if name in names]

@@ -7,9 +7,9 @@ from app.errors import ConflictError, InputError, validated
 from app.exports.uploads import template_csv
 from app.intake import limits
 from app.intake.date_columns import ORDER_NAMES
-from app.intake.options import RESULT_MEANINGS
+from app.intake.options import RECENCY_MEANINGS, RESULT_MEANINGS
 from app.intake.report import IntakeReport
-from app.intake.roles import FIELDS, FIELDS_OF_AN_INFECTION, RESULT_FIELDS, TEST_FIELDS, Role
+from app.intake.roles import FIELDS, FIELDS_OF_AN_INFECTION, PANEL_FIELDS, RESULT_FIELDS, TEST_FIELDS, Role
 from app.pages.rendering import Form, field, go_to, page_router, render
 from app.services import datasets, uploads
 from app.services.access import Permission
@@ -32,6 +32,16 @@ _TEST_CHOICES = {"skip": "Skip it", "screening": "Screening", "final": "Final"} 
     for name, infection in INFECTIONS.items()
     for suffix in ("", ":screening", ":final")
 }
+_MEANINGS = {
+    "result_map": {meaning: meaning.capitalize() for meaning in RESULT_MEANINGS},
+    "test_map": _TEST_CHOICES,
+    "recency_map": {meaning: meaning.capitalize() for meaning in RECENCY_MEANINGS},
+}
+_MAP_OF_FIELD = {
+    **dict.fromkeys(RESULT_FIELDS, "result_map"),
+    **dict.fromkeys(TEST_FIELDS, "test_map"),
+    "recency": "recency_map",
+}
 
 
 def outcome(upload: Upload) -> tuple[str, str]:
@@ -48,7 +58,8 @@ def outcome(upload: Upload) -> tuple[str, str]:
         }[upload.status]
     if upload.dry_run:
         return "plain", "Dry run: nothing was kept"
-    headline = "Imported" if rows["added"] or upload.superseded else "Nothing new was added"
+    new_readings = any(warning["code"] == "readings_added" for warning in (upload.report or {}).get("warnings", ()))
+    headline = "Imported" if rows["added"] or upload.superseded or new_readings else "Nothing new was added"
     if rows["rejected"]:
         return "warn", f"{headline}, with {count_of(rows['rejected'], 'row')} rejected"
     return "good" if headline == "Imported" else "warn", headline
@@ -91,8 +102,9 @@ def send_files(visit: Allowed, form: Form) -> Response:
 
 @router.get("/template.csv")
 @needs(Permission.SIGNED_IN)
-def template() -> Response:
-    return download(template_csv().encode(), "serotrend-template", "csv", for_excel=True)
+def template(panel: bool = False) -> Response:
+    name = "serotrend-panel-template" if panel else "serotrend-template"
+    return download(template_csv(panel=panel).encode(), name, "csv", for_excel=True)
 
 
 @router.get("/uploads/{upload_id}")
@@ -106,12 +118,10 @@ def upload_page(visit: Allowed) -> Response:
         report=uploads.report_of(upload),
         outcome=outcome(upload),
         activity=datasets.activity(visit.installation, visit.dataset),
-        role_choices=_ROLE_CHOICES,
+        role_choices={"A panel": PANEL_FIELDS} if upload.panel else _ROLE_CHOICES,
         role_of=Role.parse,
-        result_choices={meaning: meaning.capitalize() for meaning in RESULT_MEANINGS},
-        test_choices=_TEST_CHOICES,
+        meaning_choices={name: _MEANINGS[option] for name, option in _MAP_OF_FIELD.items()},
         date_orders={order: name.capitalize() for order, name in ORDER_NAMES.items()},
-        RESULT_FIELDS=RESULT_FIELDS,
     )
 
 
@@ -127,14 +137,14 @@ def answer(visit: Allowed, form: Form) -> Response:
 
 def _answers(form: FormData, report: IntakeReport) -> Answers:
     """Only what differs from what was shown. Answers to questions come last, so they count."""
-    lists: dict[str, list[str]] = {"column": [], "result_map": [], "test_map": []}
+    lists: dict[str, list[str]] = {name: [] for name in ("column", *_MEANINGS)}
     for number, column in enumerate(report.columns):
         if (role := field(form, f"role-{number}")) and role != column.role:
             lists["column"].append(f"{role}={column.header}")
-        names_tests = Role.parse(column.role).field in TEST_FIELDS
+        option = _MAP_OF_FIELD.get(Role.parse(column.role).field, "result_map")
         for index, value in enumerate(column.values):
             if meaning := field(form, f"meaning-{number}-{index}"):
-                lists["test_map" if names_tests else "result_map"].append(f"{value.value}={meaning}")
+                lists[option].append(f"{value.value}={meaning}")
     single = {
         name: field(form, name) for name in ("default_site", "date_order", "birth_date_order", "encoding", "infection")
     }

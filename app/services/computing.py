@@ -7,11 +7,14 @@ from typing import Any
 
 from app.errors import InputError
 from app.services.access import Scope
+from app.services.assays import with_saved_assay
 from app.services.dataset_settings import DatasetSettings
 from app.services.faults import log_fault
 from app.services.installation import Installation
+from app.services.panels import load_panels
 from app.stats.analyses import ANALYSES
 from app.stats.progress import Listener, reporting_to
+from app.stats.recency.options import SurveyOptions
 from app.stats.study import Study
 from app.store import results
 from app.store.database import UNAVAILABLE
@@ -53,6 +56,9 @@ class Computer:
                 options = analysis.options.model_validate(stored.request["options"])
                 dataset, study = self._study(stored.dataset_id, options.infection, Scope(**stored.request["scope"]))
                 version = dataset.version
+                if isinstance(options, SurveyOptions):
+                    with self.installation.database.transaction() as session:
+                        options = with_saved_assay(session, dataset, options)
                 with reporting_to(self._progress_writer(stored.id)):
                     result = analysis.compute(study, DatasetSettings.of(dataset).applied_to(options))
                 body = gzip.compress(result.model_dump_json().encode(), compresslevel=4)
@@ -84,7 +90,8 @@ class Computer:
             if study := self._loaded.get(key):
                 return dataset, study
             self._loaded = {}
-            live = [upload for upload in live_uploads(session, dataset_id) if infection in upload.infections]
+            every_upload = live_uploads(session, dataset_id)
+            live = [upload for upload in every_upload if infection in upload.infections]
             sites = SiteDirectory.of(session, dataset_id)
             extent, partial_view = scope.extent(sites), scope.describe()
             # Of a file that holds other sites too, not even the count of rejected rows is theirs to see.
@@ -98,6 +105,7 @@ class Computer:
                 regions=sites.regions(),
                 rejected_rows=sum(upload.rows["rejected"] for upload in own.values()),
                 partial_view=partial_view,
+                panels=load_panels(session, every_upload, scope),
             )
             self._loaded = {key: study}
             return dataset, study

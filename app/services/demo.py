@@ -1,16 +1,28 @@
 import io
 
-from app.services.access import COMMAND_LINE
+import pandas as pd
+
+from app.services.access import COMMAND_LINE, Scope
+from app.services.assays import from_calibration, save_assay
 from app.services.datasets import NewDataset, add_dataset
 from app.services.importing import import_upload
 from app.services.installation import Installation
+from app.services.panels import load_panels
 from app.services.uploads import UploadOptions, add_upload
+from app.simulation import assay
 from app.simulation.network import clinic_names, simulate_network
 from app.simulation.sizes import PAPER_PEOPLE, PAPER_SITES
+from app.stats.recency.calibration import calibrate
+from app.stats.recency.options import CalibrationOptions
+from app.stats.records import Records
+from app.stats.study import Study
 from app.store.datasets import dataset_by_slug, installation_facts
 from app.store.sites import SiteDirectory
+from app.store.tables import Dataset
+from app.store.uploads import live_uploads
 
 DEMO_SLUG = "demo"
+_PANEL = "Simulated panel"
 _REGIONS = ("Central", "Coast", "Highlands", "Lakes")
 
 
@@ -26,7 +38,30 @@ def load_demo(installation: Installation) -> None:
         sites = SiteDirectory.of(session, dataset.id)
         for number, site_id in enumerate(sites.ids_for(clinic_names(PAPER_SITES))):
             sites.by_id[site_id].region = _REGIONS[number % len(_REGIONS)]
-        file = io.BytesIO(simulate_network(PAPER_PEOPLE, PAPER_SITES, seed=1).to_csv(index=False).encode())
-        upload = add_upload(session, installation, COMMAND_LINE, dataset, "simulated.csv", file, UploadOptions())
-    # Now, so that the first page is not empty. If this is interrupted, the queued job does it.
-    import_upload(installation, upload.id)
+        files = {
+            "simulated.csv": (simulate_network(PAPER_PEOPLE, PAPER_SITES, seed=1, assay=True), UploadOptions()),
+            "simulated-panel.csv": (assay.simulate_panel(seed=1), UploadOptions(panel=_PANEL)),
+        }
+        uploads = [
+            add_upload(session, installation, COMMAND_LINE, dataset, name, _as_file(rows), options)
+            for name, (rows, options) in files.items()
+        ]
+    # Now, so that the first page is not empty. If this is interrupted, the queued jobs do it.
+    for upload in uploads:
+        import_upload(installation, upload.id)
+    _save_an_assay(installation, dataset)
+
+
+def _as_file(rows: pd.DataFrame) -> io.BytesIO:
+    return io.BytesIO(rows.to_csv(index=False).encode())
+
+
+def _save_an_assay(installation: Installation, dataset: Dataset) -> None:
+    """By a method that takes no time, as start-up waits for it."""
+    with installation.database.transaction() as session:
+        study = Study(Records.concat([]), panels=load_panels(session, live_uploads(session, dataset.id), Scope()))
+    options = CalibrationOptions(
+        cutoff=assay.CUTOFF, cutoffs=[assay.CUTOFF], time_cutoff=assay.TIME_CUTOFF, method=["survival"]
+    )
+    new = from_calibration(calibrate(study, options), "survival", "Simulated assay")
+    save_assay(installation, actor=COMMAND_LINE, dataset=dataset, new=new)

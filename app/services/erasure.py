@@ -11,6 +11,7 @@ from app.services.installation import Installation
 from app.services.results import raise_version
 from app.store.datasets import lock_dataset
 from app.store.held_tests import delete_tests
+from app.store.panels import delete_specimens
 from app.store.results import delete_results
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset
@@ -39,6 +40,8 @@ def erase_person(installation: Installation, *, actor: Actor, dataset: Dataset, 
         if site_ids is None and DatasetSettings.of(dataset).identifiers == "site":
             raise InputError("Each site here gives out its own identifiers, so name the person's site too.")
         found = delete_tests(session, dataset.id, person=pseudonym, site_ids=site_ids) > 0
+        # Specimens have no site, so they go whichever one is named.
+        found |= delete_specimens(session, dataset.id, pseudonym) > 0
         audit.record(session, actor.name, "person_erased", dataset, found=found)
         if found:
             delete_results(session, dataset.id)

@@ -1,5 +1,6 @@
 """Sets a file that has been read beside what its dataset already holds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,8 @@ def compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, re
             "that sorts first counts. To correct them, withdraw this file and send it as a replacement."
         )
         reading.report.warnings.append(Notice(code="repeats_differ", message=message))
+    if not replacing and "hiv" in tests:
+        reading.report.warnings += _reading_notices(*tests["hiv"].readings_beside(held["hiv"]))
     return {
         "rows": replace(reading, tests=tests).count_rows(held).model_dump(),
         "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else 0,
@@ -56,6 +59,18 @@ def compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, re
         "first_test": first,
         "last_test": last,
     }
+
+
+def _reading_notices(added: int, differing: int) -> Iterator[Notice]:
+    if added:
+        message = f"Repeated tests that bring a new recency result or viral load, which is kept: {added:,}."
+        yield Notice(code="readings_added", message=message)
+    if differing:
+        message = (
+            f"Repeated tests whose recency result or viral load differs from that already held: {differing:,}. The "
+            "higher number, or the long-term label, counts. To correct them, send this file as a replacement."
+        )
+        yield Notice(code="readings_differ", message=message)
 
 
 def _refuse_other_sites(sites: SiteDirectory, site_ids: set[int], scope: Scope) -> None:

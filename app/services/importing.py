@@ -8,17 +8,19 @@ from sqlalchemy.orm import Session
 from app.errors import SerotrendError
 from app.exports.uploads import rejections_csv
 from app.intake.options import IntakeOptions
-from app.intake.reading import Reading, read_tests
+from app.intake.reading import Reading, read_panel, read_tests
 from app.services import audit
 from app.services.faults import log_fault
 from app.services.held_comparison import compare_with_held
 from app.services.installation import Installation
+from app.services.panels import compare_with_panel
 from app.services.results import raise_version
 from app.services.uploads import report_of
 from app.store import uploads, waiting_files
 from app.store.database import UNAVAILABLE
 from app.store.datasets import lock_dataset
 from app.store.held_tests import save_tests
+from app.store.panels import save_specimens
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, Upload
 
@@ -90,14 +92,10 @@ def _read(installation: Installation, dataset: Dataset, upload: Upload) -> Readi
 
     with waiting_files.open_file(installation.database, upload, installation.keys.for_files) as file:
         secret = installation.keys.for_people(dataset.salt)
-        return read_tests(
-            file,
-            IntakeOptions(**upload.options),
-            secret=secret,
-            today=date.today(),
-            replacing=upload.mode == "replace",
-            recall=recall,
-        )
+        options, replacing = IntakeOptions(**upload.options), upload.mode == "replace"
+        if upload.panel:
+            return read_panel(file, options, secret=secret, today=date.today(), recall=recall)
+        return read_tests(file, options, secret=secret, today=date.today(), replacing=replacing, recall=recall)
 
 
 def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Reading) -> None:
@@ -109,7 +107,10 @@ def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Readi
         # A preview does the same work, and then takes back the sites that it added.
         with session.begin_nested() as savepoint:
             sites = SiteDirectory.of(session, dataset.id)
-            outcome = compare_with_held(session, sites, upload, reading)
+            if upload.panel:
+                outcome = compare_with_panel(session, upload, reading)
+            else:
+                outcome = compare_with_held(session, sites, upload, reading)
             if not keep:
                 savepoint.rollback()
         for name, value in outcome.items():
@@ -124,6 +125,8 @@ def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Readi
     if keep:
         for infection, records in reading.tests.items():
             save_tests(session, upload, infection, records.distinct(), sites.ids_for(records.site.names))
+        if reading.specimens:
+            save_specimens(session, upload, reading.specimens.distinct())
         lasting = (report.remembered or IntakeOptions()).then(report.answers).about_layout()
         uploads.remember_options(session, upload, report.layout, lasting.model_dump(exclude_defaults=True))
         audit.record(session, upload.sender, "upload_imported", dataset, upload=upload.id, **upload.rows)

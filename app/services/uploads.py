@@ -2,9 +2,9 @@
 
 import gzip
 from collections.abc import Sequence
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 from sqlalchemy import func
 from sqlalchemy.orm import Session
 
@@ -14,6 +14,7 @@ from app.intake.options import IntakeOptions
 from app.intake.report import IntakeReport, Question, question
 from app.services import audit
 from app.services.access import Actor, Permission, Scope
+from app.services.dataset_settings import Name
 from app.services.installation import Installation
 from app.services.results import raise_version
 from app.store import queue, uploads, waiting_files
@@ -28,6 +29,13 @@ class UploadOptions(IntakeOptions):
     )
     dry_run: bool = Field(False, description="Report what would happen, and keep nothing.")
     review: bool = Field(False, description="Wait for confirmation, starting from this layout's last answers.")
+    panel: Name | None = Field(None, description="The file holds specimens, not tests, for the panel of this name.")
+
+    @model_validator(mode="after")
+    def _panels_only_grow(self) -> Self:
+        if self.panel and self.mode == "replace":
+            raise ValueError("A panel cannot be replaced. Withdraw its earlier file, and send this one to be added")
+        return self
 
 
 class Answers(IntakeOptions):
@@ -84,6 +92,7 @@ def add_upload(
         mode=options.mode,
         dry_run=options.dry_run,
         review=options.review,
+        panel=options.panel,
         options=_intake_part(options).model_dump(exclude_defaults=True),
         status="queued",
     )

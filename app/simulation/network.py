@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from app.simulation.assay import assay_values
 from app.stats.arrays import Bools, Floats, Ints
 from app.stats.periods import DAYS_A_YEAR, day_number
 
@@ -43,6 +44,7 @@ _SHORTEST_GAP_DAYS = 14
 _PREP_UPTAKE_AT_A_VISIT = 0.19
 _PREP_STOPPING_AT_A_VISIT = 0.05
 _SHARE_USING_TWO_CLINICS = 0.25
+_SHARE_WITH_THE_ASSAY = 0.95
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,14 @@ class _People:
     usual_gap: Floats
 
 
-def simulate_network(people: int, sites: int, seed: int) -> pd.DataFrame:
+def simulate_network(people: int, sites: int, seed: int, *, assay: bool = False) -> pd.DataFrame:
     """One row a test. Everyone starts negative and comes back at least once, as in the paper's cohort."""
     generator = np.random.default_rng(seed)
     cohort = _draw_people(people, sites, generator)
     visits = _draw_visits(cohort, generator).sort_values(["day", "person"], ignore_index=True)
     person = visits["person"].to_numpy()
     identifiers = [f"SIM{number:0{len(str(people))}}" for number in range(1, people + 1)]
-    return pd.DataFrame(
+    tests = pd.DataFrame(
         {
             "person_id": _labelled(person, identifiers),
             "test_date": _dates(visits["day"].to_numpy()),
@@ -75,6 +77,18 @@ def simulate_network(people: int, sites: int, seed: int) -> pd.DataFrame:
             "prep": _labelled(visits["prep"].to_numpy(), ["no", "yes"]),
         }
     )
+    # From a generator of their own, so that the tests are the same with and without them.
+    return tests.assign(assay_value=_assay_values(visits, np.random.default_rng([seed, 1]))) if assay else tests
+
+
+def _assay_values(visits: pd.DataFrame, generator: Generator) -> Floats:
+    """For most positive tests, with infection on any day since the test before."""
+    gaps = visits.groupby("person")["day"].diff().to_numpy()
+    rows = np.flatnonzero(visits["positive"].to_numpy())
+    rows = rows[generator.random(len(rows)) < _SHARE_WITH_THE_ASSAY]
+    values = np.full(len(visits), np.nan)
+    values[rows] = assay_values(np.arange(len(rows)), generator.uniform(0, gaps[rows]), generator)
+    return values
 
 
 def clinic_names(sites: int) -> list[str]:

@@ -8,6 +8,9 @@ from app.stats import description, funnel, groups, incidence, protection, qualit
 from app.stats import view_options as asked
 from app.stats import view_results as answered
 from app.stats.options import AnalysisOptions, CohortOptions, Options, SeriesOptions
+from app.stats.recency import calibration, sensitivity, survey
+from app.stats.recency.options import CalibrationOptions, SensitivityOptions, SurveyOptions
+from app.stats.recency.results import Calibration, Sensitivity, SurveyIncidence
 from app.stats.results import Dimensions, Incidence, Quality, Report, SeriesSet
 from app.stats.study import Study
 
@@ -33,6 +36,14 @@ REVISIONS = Analysis("revisions", asked.RevisionOptions, SeriesSet, series.revis
 COHORT = Analysis("cohort", asked.CohortTableOptions, answered.CohortTable, description.describe_cohort)
 QUALITY = Analysis("quality", CohortOptions, Quality, quality.assess_quality)
 DIMENSIONS = Analysis("dimensions", CohortOptions, Dimensions, description.list_dimensions)
+RECENCY = Analysis("recency-incidence", SurveyOptions, SurveyIncidence, survey.survey_incidence)
+# A panel's options are not a cohort's, though they are requested and stored in the same way.
+CALIBRATION: Analysis[Any, Calibration] = Analysis(
+    "recency-calibration", CalibrationOptions, Calibration, calibration.calibrate
+)
+SENSITIVITY: Analysis[Any, Sensitivity] = Analysis(
+    "recency-sensitivity", SensitivityOptions, Sensitivity, sensitivity.vary_selection
+)
 PROTECTED_TABLE = Analysis("protected-table", asked.StandardOptions, Incidence, protection.protected_table)
 PROTECTED_SUMMARY = Analysis(
     "protected-summary", asked.StandardOptions, answered.StandardSummary, protection.protected_summary
@@ -40,5 +51,6 @@ PROTECTED_SUMMARY = Analysis(
 
 UNPROTECTED: tuple[Analysis[Any, Any], ...] = (
     *(INCIDENCE, SUMMARY, GROUPS, SPANS, FUNNEL, METHODS, CONTEXT, REVISIONS, COHORT, QUALITY, DIMENSIONS),
+    *(RECENCY, CALIBRATION, SENSITIVITY),
 )
 ANALYSES = {each.name: each for each in (*UNPROTECTED, PROTECTED_TABLE, PROTECTED_SUMMARY)}

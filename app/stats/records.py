@@ -7,8 +7,11 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from app.stats.arrays import MISSING, Bools, Ints, first_appearances, group_codes
+from app.stats.arrays import MISSING, Bools, Floats, Ints, Numbers, first_appearances, group_codes
 from app.stats.labels import Labels
+
+# What a recency assay adds to a test. `recent` is a label: 1 for recent, 0 for long-term.
+READINGS = ("assay_value", "recent", "viral_load")
 
 
 class Result(IntEnum):
@@ -28,6 +31,7 @@ class Records:
     site: Labels
     birth_day: Ints  # MISSING where not known
     attributes: Mapping[str, Labels] = field(default_factory=dict)
+    readings: Floats | None = None  # A column for each of READINGS, NaN where not known. None if no test has any
 
     def __len__(self) -> int:
         return len(self.day)
@@ -41,6 +45,7 @@ class Records:
             self.site[rows],
             self.birth_day[rows],
             {name: labels[rows] for name, labels in self.attributes.items()},
+            None if self.readings is None else self.readings[rows],
         )
 
     @classmethod
@@ -61,6 +66,21 @@ class Records:
                 name: Labels.concat([part.attributes.get(name) or Labels.missing(len(part)) for part in parts])
                 for name in sorted({name for part in parts for name in part.attributes})
             },
+            np.concatenate([part.all_readings() for part in parts])
+            if any(part.has_readings for part in parts)
+            else None,
+        )
+
+    @property
+    def has_readings(self) -> bool:
+        return self.readings is not None
+
+    def all_readings(self) -> Floats:
+        return np.full((len(self), len(READINGS)), np.nan) if self.readings is None else self.readings
+
+    def with_a_reading(self) -> Bools:
+        return (
+            np.zeros(len(self), bool) if self.readings is None else np.asarray(np.isfinite(self.readings).any(axis=1))
         )
 
     def test_codes(self) -> Ints:
@@ -84,7 +104,20 @@ class Records:
             differs |= (earlier != own) & (earlier != MISSING) & (own != MISSING)
         return int(differs.sum())
 
+    def readings_beside(self, held: "Records") -> tuple[int, int]:
+        """Of the rows that repeat a held test: how many add a reading to it, and how many contradict one."""
+        if self.readings is None or not len(held):
+            return 0, 0
+        test = Records.concat([held, self]).test_codes()
+        held_test, own_test = test[: len(held)], test[len(held) :]
+        counted = np.full((test.max() + 1, len(READINGS)), np.nan)
+        np.fmax.at(counted, held_test, held.all_readings())
+        earlier, given = counted[own_test], np.isfinite(self.readings) & np.isin(own_test, held_test)[:, None]
+        adds, differs = given & np.isnan(earlier), given & np.isfinite(earlier) & (earlier != self.readings)
+        return int(adds.any(axis=1).sum()), int(differs.any(axis=1).sum())
+
     def distinct(self) -> "Records":
-        """Repeats that differ in birth date or an attribute stay, as either may hold the known value."""
-        details = [labels.codes for labels in self.attributes.values()]
+        """Repeats that differ in birth date, an attribute or a reading stay, as either may hold the known value."""
+        details: list[Numbers] = [labels.codes for labels in self.attributes.values()]
+        details += [] if self.readings is None else list(np.nan_to_num(self.readings, nan=np.inf).T)
         return self[first_appearances(group_codes(self.test_codes(), self.birth_day, *details))]

@@ -6,6 +6,7 @@ from app.stats.cohort import Cohort, build_cohort
 from app.stats.notices import cohort_notices
 from app.stats.options import CohortOptions
 from app.stats.periods import calendar_date
+from app.stats.recency.panel import Panel
 from app.stats.records import Records
 from app.stats.results import CountedSource, Notice, Provenance
 
@@ -22,6 +23,7 @@ class Study:
     regions: Mapping[str, str] = field(default_factory=dict)  # By site
     rejected_rows: int = 0
     partial_view: str | None = None  # Says what the tests were limited to, if they were
+    panels: Sequence[Panel] = ()  # For calibrating recency assays
     _latest: tuple[CohortOptions, Cohort] | None = None
 
     def cohort(self, options: CohortOptions) -> Cohort:
@@ -50,7 +52,10 @@ class Study:
         )
 
     def notices(self, options: CohortOptions) -> list[Notice]:
-        notices = list(cohort_notices(self.cohort(options), options))
+        return [*self.source_notices(), *cohort_notices(self.cohort(options), options)]
+
+    def source_notices(self) -> list[Notice]:
+        notices: list[Notice] = []
         if self.rejected_rows:
             message = f"Rows that were rejected when the files were read are missing: {self.rejected_rows:,}."
             notices.insert(0, Notice(code="rejected_rows", message=message))

@@ -16,7 +16,7 @@ from sqlalchemy.orm import Session
 from app.stats.arrays import MISSING, Ints, first_appearances, group_codes
 from app.stats.labels import Labels
 from app.stats.periods import day_number
-from app.stats.records import Records
+from app.stats.records import READINGS, Records
 from app.store.database import driver_connection
 from app.store.sites import SiteDirectory
 from app.store.tables import AttributeSet, Upload, tests
@@ -37,10 +37,15 @@ _PACKED = np.dtype(
         ("screening", "?"),
     ]
 )
+_PACKED_WITH_READINGS = np.dtype([*_PACKED.descr, ("readings", ">f8", len(READINGS))])
+_SELECT_READINGS = """
+    || float8send(coalesce(assay_value, 'NaN')) || float8send(coalesce(recent::int::float8, 'NaN'))
+    || float8send(coalesce(viral_load, 'NaN'))
+"""
 _SELECT_PACKED = """
     SELECT string_agg(
         uuid_send(person) || date_send(test_date) || int4send(site_id) || int4send(attribute_set)
-        || date_send(coalesce(birth_date, 'infinity')) || int2send(result) || boolsend(screening), '')
+        || date_send(coalesce(birth_date, 'infinity')) || int2send(result) || boolsend(screening) {}, '')
     FROM tests
     WHERE upload_id = %s AND infection = %s AND test_date BETWEEN %s AND %s AND site_id = ANY(%s)
 """
@@ -74,10 +79,17 @@ def save_tests(session: Session, upload: Upload, infection: str, records: Record
         "result": (">i2", records.result),
         "screening": ("?", records.screening),
     }
-    # Rows of one COPY must be equally long, so those without a birth date go separately.
-    born = records.birth_day != MISSING
-    _copy(session, columns | {"birth_date": (">i4", records.birth_day - _POSTGRES_EPOCH)}, np.flatnonzero(born))
-    _copy(session, columns, np.flatnonzero(~born))
+    optional: dict[str, tuple[Any, Any]] = {"birth_date": (">i4", records.birth_day - _POSTGRES_EPOCH)}
+    known = [records.birth_day != MISSING]
+    if records.readings is not None:
+        upload.has_readings = True
+        optional |= zip(READINGS, zip((">f8", "?", ">f8"), records.readings.T, strict=True), strict=True)
+        known += list(np.isfinite(records.readings).T)
+    # Rows of one COPY must be equally long, so each pattern of missing values goes separately.
+    patterns = np.sum([rows.astype(np.uint8) << bit for bit, rows in enumerate(known)], axis=0, dtype=np.uint8)
+    for pattern in np.flatnonzero(np.bincount(patterns)):
+        present = {name: column for bit, (name, column) in enumerate(optional.items()) if pattern >> bit & 1}
+        _copy(session, columns | present, np.flatnonzero(patterns == pattern))
 
 
 def _copy(session: Session, columns: dict[str, tuple[Any, Any]], rows: Ints) -> None:
@@ -122,8 +134,9 @@ def load_tests(
         if not (site_ids := extent.sites_of(upload)):
             continue
         arguments = (upload.id, infection, extent.first, extent.last, site_ids)
-        (packed,) = driver_connection(session).execute(_SELECT_PACKED, arguments, binary=True).fetchall()[0]
-        rows = np.frombuffer(packed or b"", _PACKED)
+        query = _SELECT_PACKED.format(_SELECT_READINGS if upload.has_readings else "")
+        (packed,) = driver_connection(session).execute(query, arguments, binary=True).fetchall()[0]
+        rows = np.frombuffer(packed or b"", _PACKED_WITH_READINGS if upload.has_readings else _PACKED)
         for later in uploads[index + 1 :]:
             if later.replaced_site_ids:
                 first, last = (day_number(day) - _POSTGRES_EPOCH for day in later.tested_between)
@@ -164,4 +177,5 @@ def _unpack(rows: NDArray[np.void], sites: SiteDirectory, attribute_sets: Sequen
         attributes={
             name: Labels.of(attribute_set, [values[name] for values in attribute_sets]) for name in attribute_sets[0]
         },
+        readings=rows["readings"].astype(float) if rows.dtype == _PACKED_WITH_READINGS else None,
     )

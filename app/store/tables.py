@@ -10,6 +10,7 @@ from sqlalchemy import (
     Column,
     Date,
     DateTime,
+    Double,
     ForeignKey,
     Index,
     Integer,
@@ -116,6 +117,8 @@ class Upload(Base):
     imported_version: Mapped[int | None]  # The dataset's version that it made
     queued_at: Mapped[Now]  # When it was sent or last answered, which orders replacements
     withdrawn_by: Mapped[str | None]
+    panel: Mapped[str | None]  # Its name, if the file holds specimens and not tests
+    has_readings: Mapped[bool] = mapped_column(server_default=false())
     infections: Mapped[list[str]] = mapped_column(default=list)
     site_ids: Mapped[list[int]] = mapped_column(default=list)
     replaced_site_ids: Mapped[list[int]] = mapped_column(default=list)
@@ -154,8 +157,34 @@ tests = Table(
     Column("result", SmallInteger, nullable=False),
     Column("screening", Boolean, nullable=False),
     Column("infection", Text, nullable=False),
+    Column("assay_value", Double),
+    Column("recent", Boolean),
+    Column("viral_load", Double),
     Index(None, "upload_id", "infection"),
 )
+
+specimens = Table(
+    "specimens",
+    Base.metadata,
+    Column("upload_id", ForeignKey("uploads.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("person", Uuid, nullable=False),
+    Column("days", Double),
+    Column("days_since_earliest", Double),
+    Column("days_since_latest", Double),
+    Column("value", Double, nullable=False),
+    Column("viral_load", Double),
+)
+
+
+class StoredAssay(Base):
+    __tablename__ = "assays"
+    __table_args__ = (UniqueConstraint("dataset_id", "key"),)
+
+    id: Mapped[Id]
+    dataset_id: Mapped[OfDataset]
+    key: Mapped[str]
+    definition: Mapped[dict[str, Any]]
+    created_at: Mapped[Now]
 
 
 class AttributeSet(Base):

@@ -1,0 +1,96 @@
+"""Commands for recency assays. They need no database."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import BaseModel
+
+from app.cli import simulate
+from app.cli.analyse import Format, command_for
+from app.cli.model_options import with_model_options
+from app.cli.terminal import showing_progress
+from app.errors import InputError
+from app.intake.options import IntakeOptions
+from app.stats.recency.calculator_options import CALCULATOR_OPTIONS
+from app.stats.recency.options import CalibrationOptions, SensitivityOptions, SurveyOptions
+
+commands = typer.Typer(help="Incidence from one survey, and calibrating the assay.", no_args_is_help=True)
+PanelFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="A panel of specimens.")]
+SurveyFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--tests", metavar="FILE", help="Tests with assay values, as the survey. Repeat for several."),
+]
+_PURPOSES = {
+    "incidence": "Incidence from one survey's counts.",
+    "difference": "The difference between two surveys' rates, from their counts.",
+    "sample-size": "The size of survey that a wanted precision needs.",
+    "ratio": "The mean duration and false-recent rate, from the counts of a cohort retested after T.",
+}
+
+
+def _calculator(name: str) -> Callable[..., None]:
+    def run(options: BaseModel, output: Format = "table") -> None:
+        from app.cli.printing import print_result
+        from app.stats.recency.calculators import CALCULATORS
+
+        print_result(CALCULATORS[name](options), output)
+
+    return with_model_options(run, options=CALCULATOR_OPTIONS[name])
+
+
+def _calibrate(
+    files: PanelFiles,
+    options: CalibrationOptions,
+    intake: IntakeOptions,
+    tests: SurveyFiles = None,
+    output: Format = "table",
+) -> None:
+    from app.cli.files import read_specimens, read_study
+    from app.cli.printing import print_result
+    from app.stats.recency.calibration import calibrate
+    from app.stats.records import Records
+    from app.stats.study import Study
+
+    if options.survey and not tests:
+        raise InputError("Name the survey's file with --tests.")
+    panel = read_specimens(files, intake)
+    # Answers about columns, sheets and dates belong to the panel's files.
+    survey_intake = IntakeOptions(
+        **intake.model_dump(include={"result_map", "test_map", "recency_map", "default_site"})
+    )
+    study = read_study(tests, survey_intake, "hiv", also_keep=()) if tests else Study(Records.concat([]))
+    study.panels = [panel]
+    with showing_progress():
+        result = calibrate(study, options.as_options(CalibrationOptions, survey=bool(tests), panel=None))
+    print_result(result, output)
+
+
+def _sensitivity(
+    files: PanelFiles, options: SensitivityOptions, intake: IntakeOptions, output: Format = "table"
+) -> None:
+    from app.cli.files import read_specimens
+    from app.cli.printing import print_result
+    from app.stats.recency.sensitivity import vary_selection
+    from app.stats.records import Records
+    from app.stats.study import Study
+
+    study = Study(Records.concat([]), panels=[read_specimens(files, intake)])
+    with showing_progress():
+        result = vary_selection(study, options.as_options(SensitivityOptions, panel=None))
+    print_result(result, output)
+
+
+for _name, _purpose in _PURPOSES.items():
+    commands.command(_name, help=_purpose)(_calculator(_name))
+commands.command("survey", help="Incidence from files of tests with recency results, beside that from repeat tests.")(
+    command_for("recency-incidence", SurveyOptions)
+)
+commands.command("calibrate", help="The mean duration by each method, and the false-recent rate, from a panel.")(
+    with_model_options(_calibrate, options=CalibrationOptions, intake=IntakeOptions)
+)
+commands.command("sensitivity", help="How the mean duration depends on which of a panel's people are used.")(
+    with_model_options(_sensitivity, options=SensitivityOptions, intake=IntakeOptions)
+)
+commands.command()(simulate.simulate_panel)

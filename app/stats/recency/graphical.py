@@ -1,0 +1,25 @@
+"""The time that balances early non-recent specimens against late recent ones."""
+
+import numpy as np
+
+from app.stats.recency.fitting import Fit, followed_people, need_both_kinds, need_people
+from app.stats.recency.options import PanelOptions
+from app.stats.recency.panel import Specimens
+from app.stats.recency.results import Duration
+
+UNSOUND = "It depends on when specimens were taken and has no bounds, so it is unsound. Use it only to compare."
+
+
+def fit_graphical(specimens: Specimens, options: PanelOptions) -> Fit:
+    followed = followed_people(specimens, options)
+    used = followed.only(followed.days < options.time_cutoff)
+    need_people(used, f"followed within {options.time_cutoff:g} days of infection")
+    days = np.sort(used.days)
+
+    def duration(cutoff: float) -> Duration:
+        need_both_kinds(used, cutoff, options)
+        # The two kinds balance when as many specimens lie before the line as are recent in all.
+        recent = int(used.recent(cutoff, options.viral_load_above).sum())
+        return Duration(days=float(days[recent - 1 : recent + 1].mean()), note=UNSOUND)
+
+    return Fit(used, duration)

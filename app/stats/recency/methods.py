@@ -1,0 +1,45 @@
+"""Every method for the mean duration. One that the data cannot support says why, and the others still run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from app.stats.recency import graphical, lmm, nlmm, ratio, regression, survival
+from app.stats.recency.fitting import Fit, UnsupportedError
+from app.stats.recency.options import DurationMethod, PanelOptions
+from app.stats.recency.panel import Specimens
+from app.stats.recency.results import Duration, MethodDuration
+
+_FITTERS: dict[DurationMethod, Callable[[Specimens, PanelOptions], Fit]] = {
+    "ratio": ratio.fit_ratio,
+    "lmm": lmm.fit_lmm,
+    "nlmm": nlmm.fit_nlmm,
+    "survival": survival.fit_survival,
+    "graphical": graphical.fit_graphical,
+    "cloglog": regression.CLOGLOG.fit,
+    "cubic": regression.CUBIC.fit,
+}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    method: DurationMethod
+    fit: Fit | None
+    refusal: str | None = None
+
+    def at(self, cutoff: float) -> MethodDuration:
+        if self.fit is None:
+            return MethodDuration(method=self.method, note=self.refusal)
+        try:
+            duration = self.fit.duration(cutoff)
+        except UnsupportedError as reason:
+            duration = Duration(note=str(reason))
+        used = self.fit.used
+        return MethodDuration(**dict(duration), method=self.method, people=used.people, specimens=len(used))
+
+
+def attempt(method: DurationMethod, specimens: Specimens, options: PanelOptions) -> Attempt:
+    """The specimens must be arranged."""
+    try:
+        return Attempt(method, _FITTERS[method](specimens, options))
+    except UnsupportedError as reason:
+        return Attempt(method, None, str(reason))

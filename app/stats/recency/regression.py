@@ -1,0 +1,99 @@
+"""Binomial regression of recency on time since infection, as the R package inctools defines it.
+
+The bootstrap needs thousands of fits, so they are made side by side here, not one at a time by a library.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from app.stats.arrays import Bools, Floats
+from app.stats.recency.fitting import (
+    Fit,
+    UnsupportedError,
+    need_both_kinds,
+    need_people,
+    resampled_people,
+    with_bounds,
+)
+from app.stats.recency.options import PanelOptions
+from app.stats.recency.panel import Specimens
+from app.stats.recency.results import Duration
+
+_MOST_ROUNDS = 60
+_LONGEST_STEP = 5  # On the link's scale, averaged over specimens
+_STEPS_OF_THE_INTEGRAL = 500
+_LEAST_FOLLOW_UP = 0.8  # Of T
+
+
+@dataclass(frozen=True)
+class Form:
+    columns: Callable[[Floats], Floats]  # Of time as a share of T
+    probability_and_slope: Callable[[Floats], tuple[Floats, Floats]]
+
+    def fit(self, specimens: Specimens, options: PanelOptions) -> Fit:
+        limit = options.time_cutoff
+        used = specimens.only((specimens.days > 0) & (specimens.days <= options.inclusion_days))
+        need_people(used, f"with a specimen within {options.inclusion_days} days of infection")
+        if used.days.max() < _LEAST_FOLLOW_UP * limit:
+            raise UnsupportedError(
+                f"Its specimens end on day {used.days.max():.0f}, so the curve up to the time cut-off would be a "
+                "guess. Choose a shorter time cut-off, or a larger inclusion_days."
+            )
+        design = self.columns(used.days / limit)
+        if np.linalg.matrix_rank(design) < design.shape[1]:
+            raise UnsupportedError("The specimens were taken at too few different times since infection.")
+        grid = self.columns((np.arange(_STEPS_OF_THE_INTEGRAL) + 0.5) / _STEPS_OF_THE_INTEGRAL)
+
+        def area(coefficients: Floats) -> Floats:
+            days: Floats = limit * self.probability_and_slope(coefficients @ grid.T)[0].mean(axis=1)
+            return days
+
+        def duration(cutoff: float) -> Duration:
+            need_both_kinds(used, cutoff, options)
+            recent, start = used.recent(cutoff, options.viral_load_above), np.zeros(design.shape[1])
+            best, converged = self._score(design, recent, np.ones((1, len(used))), start, tolerance=1e-7)
+            if not converged:
+                raise UnsupportedError("The fit did not converge. Time may separate recent from other specimens fully.")
+            draws = [
+                area(self._score(design, recent, weights[:, used.person], best[0], tolerance=1e-2)[0])
+                for weights in resampled_people(used, options)
+            ]
+            return with_bounds(float(area(best)[0]), np.concatenate(draws), options.confidence)
+
+        return Fit(used, duration)
+
+    def _score(
+        self, design: Floats, recent: Bools, weights: Floats, start: Floats, tolerance: float
+    ) -> tuple[Floats, bool]:
+        """Fisher scoring, for each row of weights."""
+        terms = design.shape[1]
+        products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+        coefficients, moving = np.tile(start, (len(weights), 1)), np.arange(len(weights))
+        for _ in range(_MOST_ROUNDS):
+            probability, slope = self.probability_and_slope(coefficients[moving] @ design.T)
+            scaled = weights[moving] * slope / (probability * (1 - probability))
+            information = ((scaled * slope) @ products).reshape(-1, terms, terms) + 1e-10 * np.eye(terms)
+            step = np.linalg.solve(information, ((scaled * (recent - probability)) @ design)[..., None])[..., 0]
+            length = np.abs(step @ design.T).mean(axis=1)
+            coefficients[moving] += step / np.maximum(1, length / _LONGEST_STEP)[:, None]
+            moving = moving[length > tolerance]
+            if not len(moving):
+                break
+        return coefficients, not len(moving)
+
+
+def _inverse_cloglog(linear: Floats) -> tuple[Floats, Floats]:
+    hazard = np.exp(np.clip(linear, -30, 3.4))
+    return -np.expm1(-hazard), hazard * np.exp(-hazard)
+
+
+def _inverse_logit(linear: Floats) -> tuple[Floats, Floats]:
+    probability = expit(np.clip(linear, -30, 30))
+    return probability, probability * (1 - probability)
+
+
+CLOGLOG = Form(lambda time: np.vander(np.log(time), 2), _inverse_cloglog)
+CUBIC = Form(lambda time: np.vander(time, 4), _inverse_logit)
