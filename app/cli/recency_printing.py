@@ -43,7 +43,7 @@ def _duration(found: MethodDuration) -> list[str]:
     return [
         *(decimal(days, 1) for days in (found.days, found.lower, found.upper)),
         share(found.cv),
-        decimal(found.people),
+        decimal(found.people or None),
     ]
 
 

@@ -71,7 +71,7 @@ def calibration(visit: Allowed) -> Response:
     page = _dashboard(visit)
     if redirect := _last_calibration(page):
         return redirect
-    result, charts, usable = None, {}, {}
+    result, charts, usable = None, [], {}
     with page.showing_mistakes():
         options = page.options(CalibrationOptions) if _is_asked(page) else None
         if options and (result := page.get(analyses.CALIBRATION, options)):

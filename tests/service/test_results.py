@@ -22,7 +22,7 @@ def test_danish_cohort_is_the_same_by_api_command_line_and_reference(api, refere
 
 
 def test_the_demo_is_the_simulator_through_the_upload_path(api, service, tmp_path):
-    service.run("simulate", "--output", tmp_path / "demo.csv")
+    service.run("simulate", "--assay", "--output", tmp_path / "demo.csv")
     stored = api.result("demo", method="random-point", by="site,age_band,prep", period="year", imputations=50)
     direct = command_json(
         "estimate",
@@ -39,7 +39,7 @@ def test_the_demo_is_the_simulator_through_the_upload_path(api, service, tmp_pat
     assert stored["estimates"] == direct["estimates"]
     assert stored["provenance"]["data"]["checksums"] == direct["provenance"]["data"]["checksums"]
     assert stored["provenance"]["data"]["simulated"]
-    assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done"]
+    assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done", "done"]
 
 
 def test_standard_results_are_stored_unasked_and_others_are_kept_for_the_version(api, service):
@@ -116,6 +116,9 @@ NEEDED = {
         "reference_to": "2023-06-30",
     },
     "site-context": {"site": "North"},
+    "recency-incidence": {"mdri": 200, "mdri_rse": 0.05, "frr": 0.01, "frr_rse": 0.2, "time_cutoff": 730},
+    "recency-calibration": {"cutoff": 1.5, "time_cutoff": 730, "survey": True},
+    "recency-sensitivity": {"cutoff": 1.5, "time_cutoff": 730},
 }
 
 
@@ -124,7 +127,9 @@ def test_every_analysis_has_a_route_and_a_table_even_with_no_data(api, analysis)
     slug, needed = api.new_dataset(), NEEDED.get(analysis, {})
     assert api.ask(slug, analysis, **needed).status_code == 200
     api.upload(slug, CLEAN)
-    assert api.result(slug, analysis, **needed)["provenance"]["data"]["cases"] == 3
+    data = api.result(slug, analysis, **needed)["provenance"]["data"]
+    # That one reads a panel, and no tests.
+    assert data["dataset_version"] == 1 if analysis == "recency-sensitivity" else data["cases"] == 3
     header, *rows = csv.reader(io.StringIO(api.ask(slug, analysis, format="csv", **needed).text))
     assert rows
     assert {len(row) for row in rows} == {len(header)}

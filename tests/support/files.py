@@ -10,7 +10,7 @@ from pathlib import Path
 import xlsxwriter
 
 from app.intake.options import IntakeOptions
-from app.intake.reading import read_tests
+from app.intake.reading import read_panel, read_tests
 from app.stats.incidence import estimate_incidence
 from app.stats.options import AnalysisOptions
 from app.stats.periods import calendar_date
@@ -37,6 +37,11 @@ def csv_bytes(rows, encoding="utf-8", **dialect):
 def read(content, **options):
     content = content.read_bytes() if isinstance(content, Path) else content
     return read_tests(io.BytesIO(content), IntakeOptions(**options), secret=b"test", today=TODAY)
+
+
+def read_specimens(content, **options):
+    content = content.read_bytes() if isinstance(content, Path) else content
+    return read_panel(io.BytesIO(content), IntakeOptions(**options), secret=b"test", today=TODAY)
 
 
 def listed(reading, infection="hiv"):

@@ -16,6 +16,7 @@ from app.stats.recency.results import AdjustedRate, Rate
 Figure = TypeVar("Figure", float, Floats)
 PER_100_YEARS = 100 * DAYS_A_YEAR
 FEW_RECENT = 10
+_FEW_POSITIVE = 20
 
 
 @dataclass(frozen=True)
@@ -134,12 +135,15 @@ def contradicts(survey: Survey, assay: AssayProperties, options: Bounding) -> bo
     return bool(survey.assayed) and survey.recent_share_limit(options) <= assay.frr
 
 
-def _upper_bound_of_zero(survey: Survey, assay: AssayProperties, options: Bounding) -> float | None:
-    if not survey.positive:
-        prevalence = exact_bounds(0, survey.people / options.prevalence_design_effect, options.confidence)[1]
-        return _rate(prevalence, 1.0, 0.0, assay.mdri) if prevalence < 1 else None
-    limit = survey.recent_share_limit(options)
+def _upper_bound_of_zero(survey: Survey, assay: AssayProperties, options: Bounding) -> float:
+    """From the exact limit of the number who are recent."""
+    most = survey.recent_share_limit(options) * survey.positive
+    if survey.positive < _FEW_POSITIVE:
+        # There could as easily have been more positives, so take the recent as a share of everyone.
+        coverage, effect = survey.assayed / survey.positive if survey.positive else 1, options.recent_design_effect
+        limit = exact_bounds(survey.recent / effect, coverage * survey.people / effect, options.confidence)[1]
+        most = max(most, limit * survey.people)
     if contradicts(survey, assay, options):
         # Subtracting a rate that cannot be right would give a bound of 0, and so certainty.
-        return _rate(survey.prevalence, limit, 0.0, assay.mdri)
-    return _rate(survey.prevalence, limit, assay.frr, assay.window_days)
+        return PER_100_YEARS * most / (assay.mdri * survey.negative)
+    return PER_100_YEARS * (most - assay.frr * survey.positive) / (assay.window_days * survey.negative)

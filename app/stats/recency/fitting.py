@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.arrays import Floats
+from app.stats.arrays import Bools, Floats
 from app.stats.figures import count_of
 from app.stats.recency.options import PanelOptions
 from app.stats.recency.panel import Specimens
@@ -26,6 +26,11 @@ class Fit:
     curve: Callable[[int, Floats], Floats] | None = None  # One person's values, on days since estimated infection
 
 
+def followed_rows(specimens: Specimens, options: PanelOptions) -> Bools:
+    dated = (specimens.gap <= options.max_gap_days) & (specimens.days_since_earliest > 0)
+    return dated & (np.bincount(specimens.person, dated)[specimens.person] >= options.min_specimens)
+
+
 def followed_people(specimens: Specimens, options: PanelOptions) -> Specimens:
     """Those whom the longitudinal methods use."""
     if not np.isfinite(specimens.gap).any():
@@ -33,9 +38,7 @@ def followed_people(specimens: Specimens, options: PanelOptions) -> Specimens:
             "It needs bounds on each person's day of infection: the last negative and first positive dates, or the "
             "days since the earliest and the latest possible day. Where the day is known, make both the same."
         )
-    dated = (specimens.gap <= options.max_gap_days) & (specimens.days_since_earliest > 0)
-    counts = np.bincount(specimens.person, dated)
-    used = specimens.only(dated & (counts[specimens.person] >= options.min_specimens))
+    used = specimens.only(followed_rows(specimens, options))
     need_people(
         used, f"with {options.min_specimens} or more specimens and a gap of at most {options.max_gap_days} days"
     )

@@ -128,6 +128,10 @@ class CalibrationOptions(PanelOptions):
 
 
 class SensitivityOptions(PanelOptions):
+    draws: int = Field(
+        500, ge=50, le=5000, description="Draws kept from each Markov chain, in each of up to nine fits."
+    )
+
     @model_validator(mode="after")
     def _longitudinal(self) -> Self:
         if not set(self.method) <= set(LONGITUDINAL):

@@ -26,6 +26,7 @@ from app.stats.study import Study
 _MOST_CELLS = 100_000
 _MOST_BOOTSTRAP_DRAWS = 200_000_000
 _NOTABLE_SHARE = 0.05
+_MANY_FIRST_TESTS = 500
 # The others are about time at risk, which a survey does not need.
 _COHORT_NOTICES = ("no_tests", "isolated_dates", "unconfirmed_positives", "reversions", "conflicting_identifiers")
 NOT_A_SAMPLE = Notice(
@@ -126,6 +127,13 @@ def _selection_notices(people: Participants, retested: Bools, assay: Assay, opti
             message=f"{int(retested.sum()):,} of the {len(retested):,} tests that are counted came less than "
             f"{assay.time_cutoff:g} days after a negative one. Such people can show only the infections since then, so "
             "they make the recency estimate too low. Set retesters to 'exclude' to leave them out.",
+        )
+    first_test = np.isinf(people.days_since_negative)
+    if first_test.sum() >= _MANY_FIRST_TESTS and people.positive.any() and not people.positive[first_test].any():
+        yield Notice(
+            code="no_first_positives",
+            message="Nobody was positive at their first test, as in a cohort that enrols only negative people. Their "
+            "first tests then make the recency estimate too low, above all in the first period.",
         )
     if people.later_diagnoses:
         yield Notice(

@@ -19,8 +19,12 @@ def between(lower: float | None, upper: float | None, write: Callable[[float | N
 
 
 def days_with_bounds(duration: Duration) -> str:
-    bounds = "" if duration.lower is None else f" ({between(duration.lower, duration.upper, decimal)})"
+    bounds = "" if duration.lower is None else f" ({day_bounds(duration)})"
     return f"{decimal(duration.days)} days{bounds}"
+
+
+def day_bounds(duration: Duration) -> str:
+    return between(duration.lower, duration.upper, decimal)
 
 
 def frr_sentence(found: FalseRecent) -> str:
