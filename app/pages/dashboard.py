@@ -39,10 +39,10 @@ class Dashboard:
     def get(self, analysis: Analysis[Options, Result], options: Options) -> Result | None:
         return self.take(self.results.get(analysis, options))
 
-    def take(self, answer: Answer[Result]) -> Result | None:
+    def take(self, answer: Answer[Result], *, with_warnings: bool = True) -> Result | None:
         self._awaited += [] if answer.current else [answer.result_id]
         result = answer.read()
-        for warning in result.warnings if result else ():
+        for warning in result.warnings if result and with_warnings else ():
             self._warnings.setdefault(warning.message, warning)
         return result
 

@@ -10,6 +10,7 @@ from app.services import assays, panels
 from app.services.access import Permission
 from app.stats import analyses
 from app.stats.labels import label_key
+from app.stats.options import CohortOptions
 from app.stats.recency import wording
 from app.stats.recency.assay import Assay
 from app.stats.recency.calibration import assay_from
@@ -44,8 +45,14 @@ def incidence(visit: Allowed) -> Response:
             chart = groups_chart(paged.items, downloads) if options.by else survey_chart(result.estimates, downloads)
             paged = paged if options.by else None
     return page.render(
-        "recency_incidence.html", result=result, chart=chart, paged=paged, typed=typed, dimensions=page.dimensions()
+        "recency_incidence.html", result=result, chart=chart, paged=paged, typed=typed, dimensions=_dimensions(page)
     )
+
+
+def _dimensions(page: Dashboard) -> dict[str, list[str]]:
+    """With every site. The usual list lacks those where nobody came twice, which is no fault in a survey."""
+    quality = page.take(page.results.get(analyses.QUALITY, CohortOptions()), with_warnings=False)
+    return page.dimensions() | {"site": [each.site for each in quality.sites] if quality else []}
 
 
 def _last_calibration(page: Dashboard) -> Response | None:

@@ -44,7 +44,9 @@ def test_from_a_panel_to_incidence(browser, api):
     assert_sound(browser, charts=0)
     browser.click(HOSTILE, "link")
     page.select_option("[name=by]", "site")
+    page.select_option("[name=site]", HOSTILE)
     browser.click("Show")
+    expect(page.locator("main")).not_to_contain_text("no time at risk. Check")
     assert page.locator("figure tbody td").all_inner_texts()[:6] == [HOSTILE, "2023", "900", "100", "100", "12"]
 
     browser.open(f"/datasets/{slug}/recency/sensitivity?cutoff=0.8&time_cutoff=365&method=survival&resamples=50")
@@ -75,8 +77,5 @@ def test_pages_without_data_say_what_to_do(pages, api):
         assert words in pages.get(f"/datasets/{slug}/recency{path}").text
     mistaken = pages.get("/datasets/demo/recency/calibration?cutoff=0.8&time_cutoff=1")
     assert (mistaken.status_code, "time_cutoff: Input should be" in mistaken.text) == (422, True)
-    assert (
-        pages.get("/datasets/demo/recency/calibration")
-        .headers["location"]
-        .endswith("cutoff=0.8&time_cutoff=365&survey=true")
-    )
+    opened = pages.get("/datasets/demo/recency/calibration").next_request.url.params
+    assert dict(opened) == {"panel": "Simulated panel", "cutoff": "0.8", "time_cutoff": "365", "survey": "true"}
