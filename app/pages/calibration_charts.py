@@ -139,7 +139,7 @@ def sensitivity_chart(result: Sensitivity, downloads: Downloads) -> Chart | None
         for index, (method, found) in enumerate(by_method.items())
     ]
     x = {
-        "title": "Longest gap in days, and fewest specimens",
+        "title": "Longest gap; specimens",
         "ticks": [[str(gap), f"{least}+"] for gap, least in rules],
     }
     spec = {"kind": "plot", "x": x, "y": {"title": DAYS_AXIS}, "series": series}

@@ -93,8 +93,8 @@ def groups_chart(rows: Sequence[SurveyEstimate], downloads: Mapping[str, str]) -
     top, labels = _top(rows), [group_label(row.group.items()) for row in rows]
     spec = {
         "kind": "forest",
-        "x": {"title": RATE_AXIS, "range": [-top / 50, top]},
-        "labels": [f"{label}, {row.period}" for label, row in zip(labels, rows, strict=True)],
+        "x": {"title": "Per 100 person-years", "range": [-top / 50, top]},
+        "labels": [f"{row.period}, {label}" for label, row in zip(labels, rows, strict=True)],
         "value": [row.rate for row in rows],
         "hollow": [row.unstable for row in rows],
         "note": [f"{with_bounds(row)} {survey_flags(row)}" for row in rows],

@@ -3,6 +3,11 @@ from pathlib import Path
 from tests.support.files import CLEAN, estimate, table
 
 SECRETS = ("ZQX77", "Wanjiku", "0722515151")
+PANEL = table(
+    *(f"ZQX77{n},Wanjiku K{n},100,1.5" for n in range(9)),
+    "ZQX77,K,0722515151,Wanjiku",
+    header="Patient ID,Name,Days since infection,ODn",
+)
 
 
 def register(result):
@@ -27,6 +32,7 @@ def test_nothing_that_identifies_anyone_is_left_anywhere(service, api, pages):
         api.upload(slug, register("neg"), column="test_date=Phone"),
         api.upload(slug, register("neg"), column="attribute=Name"),
         api.upload(slug, register("neg").split(b"\n", 1)[1]),
+        api.upload(slug, PANEL, panel="LAg"),
     ]
     assert [upload["status"] for upload in uploads] == [
         "done",
@@ -35,6 +41,7 @@ def test_nothing_that_identifies_anyone_is_left_anywhere(service, api, pages):
         "needs_input",
         "failed",
         "needs_input",
+        "done",
     ]
     assert api.post(f"/datasets/{slug}/erasures", json={"identifier": "ZQX771"}).json()["found"]
     shown = [str(uploads), api.ask(slug).text, api.get("/audit").text]

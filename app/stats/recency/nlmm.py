@@ -4,7 +4,7 @@ import numpy as np
 
 from app.stats.arrays import Floats
 from app.stats.recency.convergence import diagnose
-from app.stats.recency.fitting import Fit, followed_people, need_both_kinds, need_curves, with_bounds
+from app.stats.recency.fitting import Fit, UnsupportedError, followed_people, need_both_kinds, need_curves, with_bounds
 from app.stats.recency.growth_model import POPULATION, Curves, GrowthModel
 from app.stats.recency.hamiltonian import sample
 from app.stats.recency.options import PanelOptions
@@ -12,12 +12,18 @@ from app.stats.recency.panel import Specimens
 from app.stats.recency.results import Duration
 
 _CHAINS = 4
+_MOST_PERSON_DRAWS = 3_000_000  # About 1 GB of memory
 _NOT_CONVERGED = "The chains have not converged, so do not rely on it. Ask for more draws."
 
 
 def fit_nlmm(specimens: Specimens, options: PanelOptions) -> Fit:
     used, logged = followed_people(specimens, options), options.nlmm_form == "log"
     need_curves(used, options)
+    if used.people * options.draws > _MOST_PERSON_DRAWS:
+        raise UnsupportedError(
+            f"{used.people:,} people by {options.draws:,} draws pass the limit of {_MOST_PERSON_DRAWS:,}. Ask for "
+            "fewer draws, or for more specimens a person."
+        )
     # A blank-corrected reading can be 0 or less, which has no logarithm.
     y = np.log(np.maximum(used.value, used.value[used.value > 0].min() / 2)) if logged else used.value
     centre, spread = float(y.mean()), float(y.std())
