@@ -52,6 +52,10 @@ def assign_readings(layout: Layout) -> None:
         layout.assign_one(Role(name), columns)
 
 
+def read_assay_values(column: Column) -> tuple[Floats, Bools]:
+    return assay_numbers.read_numbers(column, assay_numbers.assay_value)
+
+
 def read_viral_loads(column: Column) -> tuple[Floats, Bools]:
     if assay_numbers.look_like_logarithms(column):
         raise InputError(
@@ -74,9 +78,7 @@ class RowReadings:
         none = np.full(len(positive), np.nan)
         readings = np.column_stack(
             [
-                self._usable(values, *assay_numbers.read_numbers(values, assay_numbers.assay_value))
-                if values
-                else none,
+                self._usable(values, *read_assay_values(values)) if values else none,
                 self._read_labels(labels, UnknownWords(layout), options, positive) if labels else none,
                 self._usable(loads, *read_viral_loads(loads)) if loads else none,
             ]

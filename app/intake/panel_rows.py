@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from app.intake import assay_numbers, date_columns, identifiers
-from app.intake.assay_readings import read_viral_loads
+from app.intake.assay_readings import read_assay_values, read_viral_loads
 from app.intake.date_columns import DateReader, Dates
 from app.intake.interruptions import repeated_headers
 from app.intake.layout import Layout
@@ -34,7 +34,7 @@ class PanelReader:
         self.rejections.add_slipped_rows()
 
         person, values = layout.columns("person_id", "assay_value")
-        self._value, unreadable = assay_numbers.read_numbers(values, assay_numbers.assay_value)
+        self._value, unreadable = read_assay_values(values)
         rows = ~repeated_headers(layout)
         self._rows: Bools = rows & (np.isfinite(self._value) | unreadable)
         if blank := int((rows & person.filled & ~self._rows & ~self.rejections.rows).sum()):
