@@ -18,7 +18,7 @@ from app.stats.recency.panel import Specimens
 from app.stats.recency.proportions import z_value
 from app.stats.recency.results import Duration
 
-# A quarter of the usual, which moves a bound by about a day and saves half of the time.
+# Fewer than usual, because the chains take nearly all of the study's time.
 DRAWS = 200
 
 
