@@ -320,6 +320,26 @@ function forest(spec, width) {
   return { data, layout };
 }
 
+// A row for each label, with a marker for each series.
+function dots(spec, width) {
+  const rows = spec.labels.map((_, row) => row);
+  const data = spec.series.map(({ name, value }, index) => ({
+    x: value,
+    y: rows.map((row) => row + ((index - (spec.series.length - 1) / 2) * 0.6) / spec.series.length),
+    name: text(name),
+    mode: "markers",
+    marker: { color: COLOURS[index], symbol: SYMBOLS[index], size: 9 },
+    hoverinfo: "text",
+    hovertext: value.map((each) => `${text(name)}: ${each?.toFixed(1)}`),
+  }));
+  const ticktext = spec.labels.map((name) => clipped(name, width > 600 ? 60 : 17));
+  const yaxis = axis({ tickvals: rows, ticktext, range: [rows.length - 0.5, -0.8], showgrid: false, ticklabelstandoff: 8 });
+  const shapes = rows.filter((row) => row % 2 === 0).map((row) => ({ type: "rect", xref: "paper", x0: 0, x1: 1, y0: row - 0.5, y1: row + 0.5, fillcolor: "rgba(85,99,111,0.06)", line: { width: 0 }, layer: "below" }));
+  const layout = { height: 160 + (10 + 9 * spec.series.length) * rows.length, xaxis: plainAxis(spec.x), yaxis, shapes, annotations: [] };
+  addUprightLine(spec, layout);
+  return { data, layout };
+}
+
 function errorBars(values, { lower, upper }, color) {
   const reach = (bounds) => values.map((value, at) => (bounds[at] === null ? 0 : Math.abs(bounds[at] - value)));
   return { array: reach(upper), arrayminus: reach(lower), color, thickness: 1.6, width: 4 };
@@ -339,7 +359,7 @@ function addUprightLine({ upright, x }, layout) {
 }
 
 function figureFor(spec, width) {
-  const { data, layout } = { lines, panels, funnel, bars, heatmap, plot, plots, forest }[spec.kind](spec, width);
+  const { data, layout } = { lines, panels, funnel, bars, heatmap, plot, plots, forest, dots }[spec.kind](spec, width);
   const common = {
     width,
     height: 370,

@@ -52,6 +52,24 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "Erased": {"found": True, "files_waiting": 0},
     "SiteChanges": {"region": "Highlands"},
     "SiteView": {"id": 1, "name": "North", "region": "Highlands", "also_known_as": [], "similar_to": []},
+    "TestBatch": {
+        "tests": [
+            {
+                "person_id": "UPN-00417",
+                "test_date": "2024-01-15",
+                "result": "negative",
+                "site": "North",
+                "infection": "hiv",
+            },
+            {
+                "person_id": "UPN-00417",
+                "test_date": "2024-07-22",
+                "result": "positive",
+                "site": "North",
+                "infection": "syphilis",
+            },
+        ]
+    },
     "Answers": {"date_order": "dmy", "result_map": ["CH=positive"]},
     "UploadView": {
         "id": 2,
@@ -64,6 +82,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "sha256": "57c2b0217a44c67e0ef8e6fa5a655ac4e720b639ff6d7f22c02cffd97ddf773e",
         "sender": "laboratory (token)",
         "mode": "append",
+        "panel": None,
         "dry_run": False,
         "superseded": 0,
         "first_test": None,
@@ -73,7 +92,8 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     },
     "Incidence": {"estimates": [_ESTIMATE]} | _REPORT,
     "SeriesSet": {"series": [{"label": "North", "estimates": [_ESTIMATE]}]} | _REPORT,
-    "Dimensions": {"dimensions": {"site": ["North", "South"], "sex": ["female", "male"]}} | _REPORT,
+    "Dimensions": {"dimensions": {"site": ["North", "South"], "sex": ["female", "male"]}, "covariates": ["sex", "site"]}
+    | _REPORT,
     "Event": {
         "id": 7,
         "at": _WHEN,

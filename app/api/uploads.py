@@ -1,7 +1,9 @@
+import io
+import json
 from datetime import date, datetime
 from typing import Annotated
 
-from fastapi import Form, Response, UploadFile
+from fastapi import Form, Header, Response, UploadFile
 from pydantic import BaseModel, Field
 
 from app.api.paging import PAGED, Before, Limit, newest_first
@@ -11,12 +13,31 @@ from app.intake.report import IntakeReport, Question, RowCounts
 from app.services import uploads
 from app.services.access import Permission
 from app.services.uploads import Answers, UploadOptions
+from app.stats.figures import count_of
 from app.store.tables import Dataset, Upload, UploadStatus
 from app.web.downloads import download
-from app.web.guard import API_PREFIX, Allowed, needs
+from app.web.guard import API_PREFIX, Allowed, Visit, needs
 from app.web.parameters import parse
 
 router = api_router("Uploads")
+
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        description="Sending the same again under this key returns the first upload, and makes no other.",
+    ),
+]
+
+
+class TestBatch(UploadOptions):
+    tests: list[dict[str, str | bool | int | float | None]] = Field(
+        min_length=1,
+        max_length=limits.BATCH_TESTS,
+        description="Each has person_id, test_date and result, and may have any other column of a file.",
+    )
 
 
 class UploadForm(UploadOptions):
@@ -34,8 +55,11 @@ class UploadView(BaseModel):
     sha256: str
     sender: str
     mode: str
+    panel: str | None = Field(description="Its name, if the file holds specimens.")
     dry_run: bool
-    superseded: int = Field(description="Earlier tests that a replacement does not hold.")
+    superseded: int = Field(
+        description="Earlier tests that a replacement does not hold, or that the file retracts or corrects."
+    )
     first_test: date | None
     last_test: date | None
     created_at: datetime
@@ -54,6 +78,7 @@ def send_file(
     slug: Slug,
     form: Annotated[UploadForm, Form(media_type="multipart/form-data")],
     response: Response,
+    idempotency_key: IdempotencyKey = None,
 ) -> UploadView:
     """Returns at once. Ask for the upload until its status is done, failed or needs_input."""
     # Options in the address count too: an overlooked ?dry_run=true would import the file.
@@ -65,7 +90,32 @@ def send_file(
         filename=form.file.filename or "",
         file=form.file.file,
         options=parse(UploadOptions, visit.request.query_params, **in_form),
+        idempotency_key=idempotency_key,
     )
+    return _accepted(visit, upload, response)
+
+
+@router.post("/datasets/{slug}/tests", status_code=202)
+@needs(Permission.UPLOAD, body_bytes=limits.BATCH_BYTES)
+def send_tests(
+    visit: Allowed, slug: Slug, batch: TestBatch, response: Response, idempotency_key: IdempotencyKey = None
+) -> UploadView:
+    """A batch becomes an upload, and is checked as a file is. In its report, line 1 is the first test."""
+    upload = uploads.send_file(
+        visit.installation,
+        actor=visit.actor,
+        dataset=visit.dataset,
+        filename=f"batch of {count_of(len(batch.tests), 'test')}",
+        file=io.BytesIO(json.dumps(batch.tests, sort_keys=True).encode()),
+        options=parse(
+            UploadOptions, visit.request.query_params, **batch.model_dump(exclude={"tests"}, exclude_defaults=True)
+        ),
+        idempotency_key=idempotency_key,
+    )
+    return _accepted(visit, upload, response)
+
+
+def _accepted(visit: Visit, upload: Upload, response: Response) -> UploadView:
     response.headers["Location"] = f"{API_PREFIX}/uploads/{upload.id}"
     return UploadView.of(upload, visit.dataset)
 

@@ -5,11 +5,11 @@ import io
 import os
 import shlex
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from app.cli.model_options import flag
 from app.cli.terminal import note
@@ -19,33 +19,67 @@ from app.intake.options import IntakeOptions
 from app.intake.reading import Reading, read_panel, read_tests
 from app.intake.rejections import describe
 from app.intake.report import Question, RowCounts
+from app.intake.revisions import RevisingFile, RevisionList
 from app.intake.site_names import near_misses
+from app.intake.site_values import read_site_values
+from app.stats.figures import count_of
 from app.stats.infections import INFECTIONS
 from app.stats.recency.panel import Panel, Specimens
 from app.stats.records import Records
+from app.stats.site_values import SiteValues
 from app.stats.study import Study
+
+Contents = TypeVar("Contents")
 
 
 def read_study(paths: list[Path], options: IntakeOptions, infection: str, also_keep: Collection[str]) -> Study:
     read = partial(read_tests, options=options, secret=os.urandom(32), today=date.today(), also_keep=also_keep)
-    parts: list[Records] = []
-    rejected: dict[str, int] = {}  # By checksum
-    found: set[str] = set()
-    for path in paths:
-        reading, checksum = _read(path, read)
-        _report(path, reading, reading.count_rows({infection: Records.concat(parts)}))
-        found |= set(reading.tests)
-        if infection in reading.tests:
-            parts.append(reading.tests[infection].distinct())
-            rejected[checksum] = len(reading.rejections or ())
+    readings: list[tuple[Reading, str]] = []
+    for path, content in _inputs(paths):
+        held = Records.concat([each.tests[infection] for each, _ in readings if infection in each.tests])
+        readings.append(_read(path, read, content))
+        _report(path, readings[-1][0], readings[-1][0].count_rows({infection: held}))
+    found = {name for reading, _ in readings for name in reading.tests}
+    rejected = {checksum: len(reading.rejections or ()) for reading, checksum in readings if infection in reading.tests}
+    parts = _revised([reading for reading, _ in readings], infection)
     if not parts:
-        raise InputError(
-            f"There are no {INFECTIONS[infection].title} tests here. Choose with --infection {'|'.join(sorted(found))}."
-        )
+        others = f" Choose with --infection {'|'.join(sorted(found))}." * bool(found)
+        raise InputError(f"There are no {INFECTIONS[infection].title} tests here.{others}")
     records = Records.concat(parts)
     for one, other in near_misses(records.site.names):
         note(f"Warning: '{one}' and '{other}' are counted as two sites.")
     return Study(records, checksums=list(rejected), rejected_rows=sum(rejected.values()))
+
+
+def _inputs(paths: list[Path]) -> Iterator[tuple[Path, BinaryIO | None]]:
+    """The files of a bulk FHIR export refer to each other, so they are read as one."""
+    bulk = [path for path in paths if path.suffix.lower() == ".ndjson" and path.is_file()]
+    if len(bulk) > 1:
+        yield bulk[0].with_name("*.ndjson"), io.BytesIO(b"\n".join(path.read_bytes() for path in bulk))
+    yield from ((path, None) for path in paths if path not in bulk or len(bulk) == 1)
+
+
+def _revised(readings: list[Reading], infection: str) -> list[Records]:
+    revisions = RevisionList([RevisingFile(number, each.revisions) for number, each in enumerate(readings)])
+    parts, struck_out = [], 0
+    for number, reading in enumerate(readings):
+        if (tests := reading.tests.get(infection)) is None:
+            continue
+        if tests.source is not None:
+            struck = revisions.struck_out(number, "", tests.source, tests.person, tests.site.codes)
+            tests, struck_out = tests[~struck], struck_out + int(struck.sum())
+        parts.append(tests.distinct())
+    if revisions:
+        note(f"Left out as retracted or corrected: {count_of(struck_out, 'test')}.")
+    return parts
+
+
+def read_values(path: Path, study: Study) -> SiteValues:
+    values, _ = _read(path, read_site_values)
+    named = {each.site for own in values.values() for each in own}
+    if unknown := sorted(name for name in named if study.records.site.code_of(name) is None):
+        note(f"Warning: {path} names sites that have no tests: {', '.join(unknown[:10])}.")
+    return values
 
 
 def read_specimens(paths: list[Path], options: IntakeOptions) -> Panel:
@@ -59,10 +93,10 @@ def read_specimens(paths: list[Path], options: IntakeOptions) -> Panel:
     return Panel(held, checksums=sorted(rejected), rejected_rows=sum(rejected.values()))
 
 
-def _read(path: Path, read: Callable[[BinaryIO], Reading]) -> tuple[Reading, str]:
+def _read(path: Path, read: Callable[[BinaryIO], Contents], content: BinaryIO | None = None) -> tuple[Contents, str]:
     """With the file's checksum."""
     try:
-        with _open(path) as file:
+        with content or _open(path) as file:
             reading = read(file)
             file.seek(0)
             return reading, hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import accounts, analyse, backup, recency, serve, simulate
+from app.cli import accounts, analyse, backup, recency, serve, simulate, validate
 from app.cli.terminal import note
 from app.errors import SerotrendError
 
@@ -22,6 +22,7 @@ cli.command()(serve.serve)
 cli.command()(serve.worker)
 analyse.add_commands(cli)
 cli.command()(simulate.simulate)
+cli.command()(validate.validate)
 cli.command()(backup.backup)
 cli.command()(backup.restore)
 cli.add_typer(recency.commands, name="recency")

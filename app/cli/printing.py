@@ -10,7 +10,7 @@ from app.exports.tables import table_of
 from app.stats.figures import decimal, flags_of, percent, rate
 from app.stats.infections import INFECTIONS
 from app.stats.recency.results import Calculation, Calibration, Sensitivity, SurveyIncidence
-from app.stats.results import Incidence, Quality, Report
+from app.stats.results import HazardModel, Incidence, ModelReport, Quality, Report
 from app.stats.view_results import Summary
 
 _FOR_PROGRAMS = {"period_start", "period_end", "suppressed", "approximation_error"}
@@ -27,6 +27,8 @@ def print_result(result: Report | Calculation, output: str) -> None:
         print_recency(result)
     elif isinstance(result, Incidence):
         _print_incidence(result)
+    elif isinstance(result, ModelReport):
+        _print_model(result.model)
     elif isinstance(result, Summary):
         for summary in result.summaries:
             heading = [", ".join(summary.group.values())] if summary.group else []
@@ -59,6 +61,20 @@ def _print_incidence(result: Incidence) -> None:
         for row in result.estimates
     ]
     print_table([*options["by"], "period", *figures, "notes"], rows, numeric=figures)
+    if result.model:
+        print()
+        _print_model(result.model)
+
+
+def _print_model(model: HazardModel) -> None:
+    print(f"The model converged with a log-likelihood of {model.log_likelihood:.3f}, from {model.cases:,} cases.")
+    figures = ["estimate", "se", "hazard_ratio", "lower", "upper"]
+    rows = [
+        [each.name, each.reference or "", *(f"{getattr(each, name):.5g}" for name in figures)]
+        for each in model.coefficients
+    ]
+    if rows:
+        print_table(["covariate", "against", *figures], rows, numeric=figures)
 
 
 def _site_activity(result: Quality) -> Iterator[list[Any]]:

@@ -1,6 +1,6 @@
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,14 +18,18 @@ def simulate(
     sites: Annotated[int, typer.Option(min=1, max=10_000)] = PAPER_SITES,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     assay: Annotated[bool, typer.Option("--assay", help="Give positive tests a recency assay's value.")] = False,
+    infection: Annotated[Literal["hiv", "chlamydia"], typer.Option(help="Whose tests to write.")] = "hiv",
     output: Output = None,
 ) -> None:
     """Write the tests of a simulated clinic network."""
     from app.simulation.network import simulate_network
+    from app.simulation.repeat_infection import simulate_chlamydia
 
     tests = simulate_network(people, sites, seed, assay=assay)
+    if infection == "chlamydia":
+        tests = simulate_chlamydia(tests, seed)
     _write(tests, output)
-    print(f"Simulated {len(tests):,} tests of {people:,} people.", file=sys.stderr)
+    print(f"Simulated {len(tests):,} tests of {tests['person_id'].nunique():,} people.", file=sys.stderr)
 
 
 def simulate_panel(seed: Annotated[int, typer.Option(min=0)] = 1, output: Output = None) -> None:

@@ -7,12 +7,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from app.exports import recency_tables
-from app.stats.results import Dimensions, Estimate, Incidence, Quality, Report, SeriesSet
+from app.exports.scores import score_table
+from app.stats.results import Coefficient, Dimensions, Estimate, Incidence, ModelReport, Quality, Report, SeriesSet
 from app.stats.view_results import (
     CohortTable,
     Funnel,
     FunnelSite,
     GroupComparison,
+    MethodAdvice,
     SpanComparison,
     Summary,
 )
@@ -20,7 +22,7 @@ from app.stats.view_results import (
 Rows = Iterator[list[Any]]
 _PERIOD = ("period", "period_start", "period_end")
 _RATE = ("cases", "person_years", "rate", "lower", "upper")
-_FIGURES = (*_RATE, "completeness", "provisional", "unstable", "suppressed", "approximation_error")
+_FIGURES = (*_RATE, "completeness", "provisional", "unstable", "suppressed", "approximation_error", "modelled")
 _RATIO = ("ratio", "lower", "upper")
 _TREND = ("percent_change", "lower", "upper", "direction", "steady", "first_day", "last_day")
 
@@ -51,6 +53,17 @@ def _incidence(result: Incidence) -> Rows:
     yield [*_PERIOD, *_group_headers(result), *_FIGURES]
     for row in result.estimates:
         yield [*_values(row, _PERIOD), *row.group.values(), *_values(row, _FIGURES)]
+
+
+@table_of.register
+def _model(result: ModelReport) -> Rows:
+    yield list(Coefficient.model_fields)
+    yield from (_values(each, list(Coefficient.model_fields)) for each in result.model.coefficients)
+
+
+@table_of.register
+def _advice(result: MethodAdvice) -> Rows:
+    return score_table(result.scores)
 
 
 @table_of.register

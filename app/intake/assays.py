@@ -17,7 +17,9 @@ _LOINC = {
     "gonorrhoea": "24111-7 43305-2",
 }
 _INFECTION_OF_CODE = {code: infection for infection, codes in _LOINC.items() for code in codes.split()}
-_HIV_VIRAL_LOAD = "25836-8"
+# The CIEL dictionary pads its numbers to 36 characters: these are an HIV DNA test and an HIV rapid test.
+_INFECTION_OF_CODE |= {code.ljust(36, "A"): "hiv" for code in ("1030", "1040")}
+_HIV_VIRAL_LOADS = ("25836-8", "856".ljust(36, "A"))
 _ALLOWED = INFECTION_CONCEPTS | {
     "test",
     "kit",
@@ -69,7 +71,7 @@ def _answered(meaning: str) -> Assay:
 def _recognised(name: str) -> Assay | None:
     if name in _INFECTION_OF_CODE:
         return Assay(_INFECTION_OF_CODE[name])
-    if name == _HIV_VIRAL_LOAD:
+    if name in _HIV_VIRAL_LOADS:
         return Assay(skip=True)
     found = concepts(name[:200])
     infection = infection_in(found)

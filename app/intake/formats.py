@@ -9,6 +9,7 @@ from typing import BinaryIO, cast
 from app.errors import InputError
 from app.intake import limits
 from app.intake.delimited import read_delimited
+from app.intake.json_files import is_json, read_json, read_zipped_json
 from app.intake.options import IntakeOptions
 from app.intake.report import Question
 from app.intake.table import Table
@@ -33,8 +34,12 @@ def open_table(file: BinaryIO, options: IntakeOptions) -> Table | Question:
 
 def _open_unpacked(file: BinaryIO, options: IntakeOptions) -> Table | Question:
     start = _start(file)
+    if is_json(start):
+        return read_json(file, options.encoding)
     if start.startswith(_WORKBOOK):
-        return read_workbook(file, "workbook", options.sheet)
+        zipped = read_zipped_json(file, options.encoding)
+        file.seek(0)
+        return read_workbook(file, "workbook", options.sheet) if zipped is None else zipped
     if _STATA.match(start):
         return read_workbook(file, "stata", None)
     return read_delimited(file, options.encoding)
@@ -42,6 +47,6 @@ def _open_unpacked(file: BinaryIO, options: IntakeOptions) -> Table | Question:
 
 def _start(file: BinaryIO) -> bytes:
     file.seek(0)
-    start = file.read(16)
+    start = file.read(512)
     file.seek(0)
     return start

@@ -1,7 +1,7 @@
 """The one intake path: a file in; tests or specimens, rejected rows and a report out."""
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
@@ -18,13 +18,16 @@ from app.intake.panel_rows import PanelReader
 from app.intake.recognition import decide_layout
 from app.intake.rejections import Rejections
 from app.intake.report import IntakeReport, Question, RowCounts
+from app.intake.revisions import Revision
 from app.intake.rows import RowReader
 from app.intake.summary import summarise_columns
 from app.intake.table import Table
 from app.stats.arrays import Ints, count_distinct
+from app.stats.figures import count_of
 from app.stats.labels import label_key
 from app.stats.recency.panel import MOST_SPECIMENS, Specimens
 from app.stats.records import Records
+from app.stats.results import Notice
 
 REJECTIONS_IN_REPORT = 20
 Recall = Callable[[str], IntakeOptions | None]
@@ -40,17 +43,27 @@ class Reading:
     rows_read: int = 0
     rejections: Rejections | None = None
     specimens: Specimens | None = None  # In place of tests, if the file is a panel
+    revisions: Sequence[Revision] = ()
 
     def count_rows(self, held: Mapping[str, Records] | None = None) -> RowCounts:
         """A row with several tests counts as added if any of them is new."""
         if not self.tests:
-            return RowCounts()
+            return self._counts(0, 0) if self.revisions else RowCounts()
         new = [
             self.source_rows[infection][records.new_beside((held or {}).get(infection, records[:0]))]
             for infection, records in self.tests.items()
         ]
         added = count_distinct(np.concatenate(new))
         return self._counts(added, count_distinct(np.concatenate(list(self.source_rows.values()))))
+
+    def revision_notices(self, struck_out: int) -> list[Notice]:
+        if not self.revisions:
+            return []
+        message = (
+            f"The file retracts or corrects {count_of(len(self.revisions), 'Observation')}, which takes out "
+            f"{count_of(struck_out, 'test')} from other files."
+        )
+        return [Notice(code="revisions", message=message)]
 
     def count_specimens(self, held: Specimens) -> RowCounts:
         if self.specimens is None:
@@ -96,8 +109,8 @@ def read_tests(
     report.columns = summarise_columns(layout, rows.sound, rows.dates, meanings, labels_checked=bool(tests))
     report.tests = {infection: len(records) for infection, records in tests.items()}
     report.with_readings = sum(int(records.with_a_reading().sum()) for records in tests.values())
-    report.warnings = rows.notices
-    return Reading(report, tests, source_rows, len(table), rows.rejections)
+    report.warnings, revisions = rows.notices, [] if report.questions else rows.revisions(secret)
+    return Reading(report, tests, source_rows, len(table), rows.rejections, revisions=revisions)
 
 
 def read_panel(

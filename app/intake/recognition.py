@@ -29,7 +29,7 @@ _REPEATABLE = ("attribute", "ignore", "screening_result", "confirmatory_result",
 
 def decide_layout(table: Table, options: IntakeOptions, also_keep: Collection[str] = ()) -> Layout:
     """Columns whose attribute name is in `also_keep` become attributes, unless they have another use."""
-    layout = Layout(table, options.infection or "hiv", given_roles(table, options.column, FIELDS))
+    layout = Layout(table, options.infection or "hiv", given_roles(table, [*table.roles, *options.column], FIELDS))
     assign_readings(layout)
     guesses = [(column, guess) for column in layout.undecided() if (guess := _guess(column))]
 

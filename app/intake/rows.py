@@ -16,6 +16,7 @@ from app.intake.options import IntakeOptions
 from app.intake.rejections import Rejections
 from app.intake.report import Question
 from app.intake.results import BLANK, NOT_DONE, UNRECOGNISED
+from app.intake.revisions import Revised, Revision
 from app.intake.roles import RESULT_FIELDS, TEST_FIELDS, Role
 from app.intake.row_results import RowResults
 from app.intake.table import Column
@@ -30,9 +31,11 @@ from app.stats.results import Notice
 class RowReader:
     def __init__(self, layout: Layout, options: IntakeOptions, remembered: IntakeOptions, today: date) -> None:
         self._layout, self._options = layout, remembered.then(options)
-        self.notices: list[Notice] = []
+        self.notices = list(layout.table.notices)
         self.rejections = Rejections(layout.table)
         self._reject_slipped_rows()
+        for reason, rows in layout.table.faults.items():
+            self.rejections.add(rows, None, reason)
         self._rows = ~repeated_headers(layout) & ~self.rejections.rows
         with_results = self._rows & np.any([column.filled for column in layout.columns(*RESULT_FIELDS)], axis=0)
 
@@ -61,7 +64,7 @@ class RowReader:
         positive = self._holds["hiv"] & (hiv.result == Result.POSITIVE) if hiv else np.zeros_like(self._rows)
         self.readings = RowReadings(layout, self._options, positive)
         self.notices += self.readings.notices
-        if blank := int((self.sound & ~with_results).sum()):
+        if (blank := int((self.sound & ~with_results).sum())) and not layout.table.sources:
             self._notice("blank_results", f"Skipped because the result is blank: {count_of(blank, 'row')}.")
 
     def _reject_slipped_rows(self) -> None:
@@ -106,7 +109,7 @@ class RowReader:
         questions += self.readings.questions
         if questions:
             return questions
-        if not any(rows.any() for rows in self._holds.values()):
+        if not any(rows.any() for rows in self._holds.values()) and not self._revising().any():
             blank = "Every result is blank, or belongs to a test that is not a diagnosis."
             raise self.rejections.nothing_usable("test", blank)
         # In a replacement, a rejected row also takes out the earlier copy of its test.
@@ -117,6 +120,9 @@ class RowReader:
         pseudonyms = identifiers.pseudonyms(self._keys, secret)
         codes = self._person_column.codes
         tests = np.any(list(self._holds.values()), axis=0)
+        if not tests.any():
+            return {}, {}
+        sources = self._layout.table.sources.keys(secret) if self._layout.table.sources else None
         describing = self._rows & ~tests & ~self.rejections.rows & (self._person_problems == 0)
         people = People(group_codes(*pseudonyms.T)[codes], tests, describing, self._dated)
         sites, without_site = read_sites(self._layout, people, self._options.default_site)
@@ -141,8 +147,29 @@ class RowReader:
                 birth_day=birth_days[rows],
                 attributes={name: labels[rows] for name, labels in attributes.items()},
                 readings=readings[rows] if infection == "hiv" and readings is not None else None,
+                source=None if sources is None else sources[rows],
             )
         return records, source_rows
+
+    def _revising(self) -> Bools:
+        """A correction that was rejected leaves the earlier copy as it is."""
+        sources = self._layout.table.sources
+        return (sources.revised > 0) & ~self.rejections.rows if sources else np.zeros_like(self._rows)
+
+    def revisions(self, secret: bytes) -> list[Revision]:
+        if not (sources := self._layout.table.sources) or not self._revising().any():
+            return []
+        keys, people = sources.keys(secret), identifiers.pseudonyms(self._keys, secret)[self._person_column.codes]
+        found = (
+            Revision(
+                int(keys[row, 0]),
+                int(keys[row, 1]),
+                None if self._person_problems[row] else people[row].tobytes(),
+                bool(sources.revised[row] == Revised.RETRACTED),
+            )
+            for row in np.flatnonzero(self._revising() & (keys[:, 0] != 0))
+        )
+        return list(dict.fromkeys(found))
 
     def _birth_days(self, people: People) -> Ints:
         column = self._layout.column("birth_date")
@@ -161,6 +188,10 @@ class RowReader:
         return days
 
     def _note_omissions(self, without_site: int, people: People) -> None:
+        if self._layout.table.sources:
+            self._notice(
+                "fhir_person", f"People are told apart by '{self._person_column.header}'. Every file must use the same."
+            )
         if without_site:
             self._notice(
                 "no_site",

@@ -1,7 +1,7 @@
 """Rows of text become columns of codes, so that each distinct value is interpreted once."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 from typing import Any
@@ -13,7 +13,9 @@ import pyarrow.compute as pc
 from app.errors import InputError
 from app.intake import limits
 from app.intake.header_rows import HEADER_WITHIN_ROWS, find_header
+from app.intake.revisions import Sources
 from app.stats.arrays import Bools, Ints
+from app.stats.results import Notice
 
 Row = tuple[int, list[str]]  # The line on which it begins, and its cells
 _VALUES_JUDGED = 2000
@@ -81,6 +83,11 @@ class Table:
     lines: Ints
     extra_cells: Ints  # 1 or -1 for a row with more or fewer cells than the header, whose values may have shifted
     from_1904: bool = False  # Whether numbers that stand for dates count from 1904
+    # What a structured file says of itself:
+    roles: Sequence[str] = ()  # As in the column option
+    faults: Mapping[str, Bools] = field(default_factory=dict)  # Rows to reject, by reason
+    notices: Sequence[Notice] = ()
+    sources: Sources | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -104,6 +111,29 @@ def build_table(form: str, rows: Iterator[Row]) -> Table:
     if not filled.all():
         columns = [Column(column.header, column.codes[filled], column.dictionary) for column in columns]
     return Table(form, header.title, columns, lines[filled], extra_cells[filled])
+
+
+def table_from(form: str, rows: Iterable[tuple[int, Mapping[str, str]]], always: Sequence[str] = ()) -> Table:
+    """From rows that name their own cells. Every row stays, and so do the columns in `always`."""
+    held, headers = [], dict.fromkeys(always)
+    for line, cells in rows:
+        headers |= dict.fromkeys(cells)
+        if len(headers) > limits.COLUMNS:
+            raise limits.too_large("The table", limits.COLUMNS, "columns", "Remove those that are not needed.")
+        # JSON can hold half of a character.
+        held.append(
+            (
+                line,
+                [cells.get(name, "")[: limits.CELL_CHARACTERS].encode(errors="replace").decode() for name in headers],
+            )
+        )
+        if len(held) * len(headers) > limits.CELLS // 10:
+            raise limits.too_large("The file", limits.CELLS // 10, "cells")
+    if not headers:
+        raise InputError("The file's tests are all empty.")
+    lines, extra_cells, chunks = _encode(iter(held), len(headers))
+    columns = [_column(name, chunks.pop(0)) for name in _distinct_names(list(headers))]
+    return Table(form, "", columns, lines, np.zeros_like(extra_cells))
 
 
 def _distinct_names(headers: list[str]) -> list[str]:

@@ -59,7 +59,7 @@ def create_queue(installation: Installation) -> App:
 
     @app.task(name=queue.REVIEW_DATASET, retry=when_database_is_away, pass_context=True)
     def run_review(context: JobContext, dataset_id: int) -> None:
-        review_dataset(installation, dataset_id, computer._study, attempts=context.job.attempts)
+        review_dataset(installation, dataset_id, computer.study, attempts=context.job.attempts)
 
     @app.task(name=queue.PUSH_TO_DHIS2, retry=when_database_is_away)
     def run_dhis2_push(push_id: int) -> None:

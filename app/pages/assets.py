@@ -41,6 +41,10 @@ def asset_url(name: str) -> str:
     return f"/static/{_assets()[name].digest}/{name}"
 
 
+def asset_bytes(name: str) -> bytes:
+    return _assets()[name].path.read_bytes()
+
+
 @router.get("/static/{digest}/{name}")
 @needs(Permission.PUBLIC)
 def get_asset(visit: Allowed, name: str) -> Response:

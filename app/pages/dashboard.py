@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from fastapi import Response
@@ -14,7 +15,7 @@ from app.services.results import Answer, Results
 from app.stats import analyses
 from app.stats.analyses import Analysis, Result
 from app.stats.options import CohortOptions, Options
-from app.stats.results import Notice
+from app.stats.results import Dimensions, Notice
 from app.web.guard import Visit
 from app.web.parameters import parse
 
@@ -47,8 +48,14 @@ class Dashboard:
         return result
 
     def dimensions(self) -> dict[str, list[str]]:
-        found = self.get(analyses.DIMENSIONS, CohortOptions(infection=self.options(CohortOptions).infection))
-        return found.dimensions if found else {}
+        return self._names.dimensions if self._names else {}
+
+    def covariates(self) -> list[str]:
+        return self._names.covariates if self._names else []
+
+    @cached_property
+    def _names(self) -> Dimensions | None:
+        return self.get(analyses.DIMENSIONS, CohortOptions(infection=self.options(CohortOptions).infection))
 
     def downloads(self, analysis: Analysis[Options, Any], options: Options, **extra: str) -> dict[str, str]:
         query = options.model_dump(mode="json", exclude_defaults=True)

@@ -69,10 +69,12 @@ def settings(visit: Allowed) -> Response:
 @router.post("/datasets/{slug}/settings")
 @needs(Permission.MANAGE_DATASET)
 def change_settings(visit: Allowed, form: Form) -> Response:
-    typed = {name: field(form, f"target-{name}") for name in INFECTIONS if f"target-{name}" in form}
-    targets = {name: value for name, value in (DatasetSettings.of(visit.dataset).targets | typed).items() if value}
-    values = {name: field(form, name) for name in ("name", "identifiers", "suppress_below")}
-    changes = validated(DatasetChanges, {**values, "targets": targets})
+    values: dict[str, object] = {name: field(form, name) for name in ("name", "identifiers", "suppress_below")}
+    for setting, prefix in (("targets", "target"), ("reinfection", "reinfection"), ("clearance_days", "clearance")):
+        typed = {name: field(form, f"{prefix}-{name}") for name in INFECTIONS if f"{prefix}-{name}" in form}
+        held = getattr(DatasetSettings.of(visit.dataset), setting)
+        values[setting] = {name: value for name, value in (held | typed).items() if value != ""}
+    changes = validated(DatasetChanges, values)
     datasets.change_dataset(visit.installation, actor=visit.actor, dataset=visit.dataset, changes=changes)
     return _saved(visit)
 

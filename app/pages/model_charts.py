@@ -36,7 +36,9 @@ def forest_chart(model: HazardModel, transform: float, downloads: Mapping[str, s
     spec = {
         "kind": "forest",
         "labels": [_label(term) for term in terms],
-        "value": value, "lower": lower, "upper": upper,
+        "value": value,
+        "lower": lower,
+        "upper": upper,
         "note": [f"{rate(ratio)} ({text})" for ratio, text in zip(value, bounds, strict=True)],
         "x": {"title": f"{axis} (log scale)", "log": True, "range": [min(0.6, *lower) / 1.2, max(1.6, *upper) * 1.2]},
         "upright": {"value": 1, "label": "No difference"},

@@ -19,6 +19,7 @@ from app.stats.study import Study
 from app.store import results
 from app.store.database import UNAVAILABLE
 from app.store.held_tests import load_tests
+from app.store.site_values import load_site_values
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, StoredResult
 from app.store.uploads import live_uploads
@@ -54,7 +55,7 @@ class Computer:
             else:
                 analysis = ANALYSES[stored.request["analysis"]]
                 options = analysis.options.model_validate(stored.request["options"])
-                dataset, study = self._study(stored.dataset_id, options.infection, Scope(**stored.request["scope"]))
+                dataset, study = self.study(stored.dataset_id, options.infection, Scope(**stored.request["scope"]))
                 version = dataset.version
                 if isinstance(options, SurveyOptions):
                     with self.installation.database.transaction() as session:
@@ -83,7 +84,7 @@ class Computer:
 
         return write
 
-    def _study(self, dataset_id: int, infection: str, scope: Scope) -> tuple[Dataset, Study]:
+    def study(self, dataset_id: int, infection: str, scope: Scope) -> tuple[Dataset, Study]:
         with self.installation.database.transaction(snapshot=True) as session:
             dataset = session.get_one(Dataset, dataset_id)
             key = (dataset.salt, dataset.version, infection, scope.model_dump_json())
@@ -97,7 +98,7 @@ class Computer:
             # Of a file that holds other sites too, not even the count of rejected rows is theirs to see.
             own = {upload.sha256: upload for upload in live if extent.sites_of(upload) == upload.site_ids}
             study = Study(
-                load_tests(session, live, sites, infection, extent),
+                load_tests(session, every_upload, sites, infection, extent),
                 checksums=list(own),
                 dataset=dataset.slug,
                 dataset_version=dataset.version,
@@ -105,6 +106,7 @@ class Computer:
                 regions=sites.regions(),
                 rejected_rows=sum(upload.rows["rejected"] for upload in own.values()),
                 partial_view=partial_view,
+                site_values=load_site_values(session, sites),
                 panels=load_panels(session, every_upload, scope),
             )
             self._loaded = {key: study}

@@ -2,8 +2,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
-from app.stats.infections import InfectionName
-from app.stats.options import IdentifierScope, Options
+from app.stats.infections import InfectionName, Reinfection
+from app.stats.options import ClearanceDays, IdentifierScope, Options
 from app.store.tables import Dataset
 
 Name = Annotated[
@@ -26,6 +26,12 @@ class DatasetSettings(BaseModel):
     targets: dict[InfectionName, Annotated[float, Field(gt=0, le=1000)]] = Field(
         {}, description="For each infection, the rate per 100 person-years that the programme aims to be below."
     )
+    reinfection: dict[InfectionName, Reinfection] = Field(
+        {}, description="For each infection, how people become at risk again, in place of its usual rule."
+    )
+    clearance_days: dict[InfectionName, ClearanceDays] = Field(
+        {}, description="For each infection under the window rule, the days until risk resumes, in place of 30."
+    )
     suppress_below: int = Field(5, ge=2, le=100, description="Protected tables hide counts above 0 and below this.")
 
     @classmethod
@@ -33,9 +39,13 @@ class DatasetSettings(BaseModel):
         return cls.model_validate(dataset.settings)
 
     def applied_to(self, options: Options) -> Options:
-        """A request may choose its own identifiers and target, but never its own suppression."""
+        """A request may choose its own identifiers, rules and target, but never its own suppression."""
         values = {
             "identifiers": options.identifiers or self.identifiers,
+            "reinfection": options.reinfection or self.reinfection.get(options.infection),
+            "clearance_days": self.clearance_days.get(options.infection)
+            if options.clearance_days is None
+            else options.clearance_days,
             "target": getattr(options, "target", None) or self.targets.get(options.infection),
             "suppress_below": self.suppress_below,
         }

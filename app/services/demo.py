@@ -11,6 +11,7 @@ from app.services.panels import load_panels
 from app.services.uploads import UploadOptions, add_upload
 from app.simulation import assay
 from app.simulation.network import clinic_names, simulate_network
+from app.simulation.repeat_infection import simulate_chlamydia
 from app.simulation.sizes import PAPER_PEOPLE, PAPER_SITES
 from app.stats.recency.calibration import calibrate
 from app.stats.recency.options import CalibrationOptions
@@ -33,13 +34,15 @@ def load_demo(installation: Installation) -> None:
         if facts is None or facts.demo_loaded or dataset_by_slug(session, DEMO_SLUG):
             return
         facts.demo_loaded = True
-        new = NewDataset(slug=DEMO_SLUG, name="Demo network (simulated)", targets={"hiv": 0.35})
+        new = NewDataset(slug=DEMO_SLUG, name="Demo network (simulated)", targets={"hiv": 0.35, "chlamydia": 8})
         dataset = add_dataset(session, COMMAND_LINE, new, simulated=True)
         sites = SiteDirectory.of(session, dataset.id)
         for number, site_id in enumerate(sites.ids_for(clinic_names(PAPER_SITES))):
             sites.by_id[site_id].region = _REGIONS[number % len(_REGIONS)]
+        network = simulate_network(PAPER_PEOPLE, PAPER_SITES, seed=1, assay=True)
         files = {
-            "simulated.csv": (simulate_network(PAPER_PEOPLE, PAPER_SITES, seed=1, assay=True), UploadOptions()),
+            "simulated.csv": (network, UploadOptions()),
+            "simulated-chlamydia.csv": (simulate_chlamydia(network, seed=1), UploadOptions()),
             "simulated-panel.csv": (assay.simulate_panel(seed=1), UploadOptions(panel=_PANEL)),
         }
         uploads = [

@@ -13,6 +13,7 @@ from app.store.datasets import lock_dataset
 from app.store.held_tests import delete_tests
 from app.store.panels import delete_specimens
 from app.store.results import delete_results
+from app.store.revisions import delete_revisions
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset
 from app.store.uploads import holding_files
@@ -42,6 +43,8 @@ def erase_person(installation: Installation, *, actor: Actor, dataset: Dataset, 
         found = delete_tests(session, dataset.id, person=pseudonym, site_ids=site_ids) > 0
         # Specimens have no site, so they go whichever one is named.
         found |= delete_specimens(session, dataset.id, pseudonym) > 0
+        if site_ids is None:
+            delete_revisions(session, dataset.id, pseudonym)
         audit.record(session, actor.name, "person_erased", dataset, found=found)
         if found:
             delete_results(session, dataset.id)

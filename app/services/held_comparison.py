@@ -15,6 +15,7 @@ from app.stats.records import Records
 from app.stats.results import Notice
 from app.store import uploads
 from app.store.held_tests import Extent, load_tests
+from app.store.revisions import count_revised
 from app.store.sites import SiteDirectory
 from app.store.tables import Upload
 
@@ -33,10 +34,15 @@ def compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, re
     _refuse_other_sites(sites, site_ids, scope)
     reading.report.warnings += _near_miss_notices(sites, known)
 
+    live = uploads.live_uploads(session, upload.dataset_id)
+    revised = count_revised(session, live, sites, upload, reading.revisions) if reading.revisions else 0
+    reading.report.warnings += reading.revision_notices(revised)
+    if not tests:
+        return {"rows": reading.count_rows().model_dump(), "superseded": revised}
+
     first = calendar_date(min(records.day.min() for records in tests.values()))
     last = calendar_date(max(records.day.max() for records in tests.values()))
     spellings = sites.spellings(site_ids)
-    live = uploads.live_uploads(session, upload.dataset_id)
     # Counting duplicates beyond the sender's scope would tell them whether a test exists.
     extent = Extent(set(spellings), first, last, scope.sender_key)
     held = {name: load_tests(session, live, sites, name, extent) for name in tests}
@@ -51,7 +57,7 @@ def compare_with_held(session: Session, sites: SiteDirectory, upload: Upload, re
         reading.report.warnings += _reading_notices(*tests["hiv"].readings_beside(held["hiv"]))
     return {
         "rows": replace(reading, tests=tests).count_rows(held).model_dump(),
-        "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else 0,
+        "superseded": sum(int(held[name].new_beside(tests[name]).sum()) for name in tests) if replacing else revised,
         "infections": sorted(tests),
         "site_ids": sorted(site_ids),
         # Fixed now, so that merging sites later cannot widen what this upload replaced.

@@ -21,6 +21,7 @@ from app.store.database import UNAVAILABLE
 from app.store.datasets import lock_dataset
 from app.store.held_tests import save_tests
 from app.store.panels import save_specimens
+from app.store.revisions import save_revisions
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, Upload
 
@@ -125,6 +126,7 @@ def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Readi
     if keep:
         for infection, records in reading.tests.items():
             save_tests(session, upload, infection, records.distinct(), sites.ids_for(records.site.names))
+        save_revisions(session, upload, reading.revisions)
         if reading.specimens:
             save_specimens(session, upload, reading.specimens.distinct())
         lasting = (report.remembered or IntakeOptions()).then(report.answers).about_layout()

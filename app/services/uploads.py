@@ -1,6 +1,7 @@
 """What people do with an upload: send it, answer its questions, withdraw it and bring it back."""
 
 import gzip
+import hashlib
 from collections.abc import Sequence
 from typing import BinaryIO, Literal, Self
 
@@ -8,7 +9,7 @@ from pydantic import Field, model_validator
 from sqlalchemy import func
 from sqlalchemy.orm import Session
 
-from app.errors import ConflictError, ForbiddenError
+from app.errors import ConflictError, ForbiddenError, InputError
 from app.exports.uploads import rejections_csv
 from app.intake.options import IntakeOptions
 from app.intake.report import IntakeReport, Question, question
@@ -50,14 +51,32 @@ def send_file(
     filename: str,
     file: BinaryIO,
     options: UploadOptions,
+    idempotency_key: str | None = None,
 ) -> Upload:
+    """With a key that this sender has used here before, it returns the upload that was made then."""
+    request = options.model_dump_json(exclude_defaults=True)
     scope = actor.scope_in(dataset)
     _refuse_replacing(options.mode, scope)
     if len(scope.sites) == 1 and not options.default_site:
         options = options.model_copy(update={"default_site": scope.sites[0]})
     with installation.database.transaction() as session:
         keep_dataset(session, dataset.id)
-        return add_upload(session, installation, actor, dataset, filename, file, options)
+        if idempotency_key is None:
+            return add_upload(session, installation, actor, dataset, filename, file, options)
+        key = installation.keys.disguise(f"{dataset.id} {actor.key} {idempotency_key}")
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+        digest = hashlib.sha256(f"{checksum} {request}".encode()).hexdigest()
+        if earlier := uploads.claim_idempotency_key(session, key):
+            if earlier.request_digest != digest:
+                raise InputError(
+                    f"This Idempotency-Key was used for upload {earlier.id}, which held something else. "
+                    "Use a new key for each batch."
+                )
+            return earlier
+        file.seek(0)
+        upload = add_upload(session, installation, actor, dataset, filename, file, options)
+        upload.idempotency_key, upload.request_digest = key, digest
+        return upload
 
 
 def _refuse_replacing(mode: str, scope: Scope) -> None:

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from app.stats import description, funnel, groups, incidence, protection, quality, series, spans, summary
+from app.stats import description, funnel, groups, incidence, method_advice, protection, quality, series, spans, summary
 from app.stats import view_options as asked
 from app.stats import view_results as answered
-from app.stats.options import AnalysisOptions, CohortOptions, Options, SeriesOptions
+from app.stats.options import AnalysisOptions, CohortOptions, ModelOptions, Options, SeriesOptions
 from app.stats.recency import calibration, sensitivity, survey
 from app.stats.recency.options import CalibrationOptions, SensitivityOptions, SurveyOptions
 from app.stats.recency.results import Calibration, Sensitivity, SurveyIncidence
-from app.stats.results import Dimensions, Incidence, Quality, Report, SeriesSet
+from app.stats.results import Dimensions, Incidence, ModelReport, Quality, Report, SeriesSet
 from app.stats.study import Study
+from app.stats.transformation.model import hazard_ratios
 
 Result = TypeVar("Result", bound=Report)
 
@@ -36,6 +37,8 @@ REVISIONS = Analysis("revisions", asked.RevisionOptions, SeriesSet, series.revis
 COHORT = Analysis("cohort", asked.CohortTableOptions, answered.CohortTable, description.describe_cohort)
 QUALITY = Analysis("quality", CohortOptions, Quality, quality.assess_quality)
 DIMENSIONS = Analysis("dimensions", CohortOptions, Dimensions, description.list_dimensions)
+HAZARD_RATIOS = Analysis("hazard-ratios", ModelOptions, ModelReport, hazard_ratios)
+ADVICE = Analysis("method-advice", asked.AdviceOptions, answered.MethodAdvice, method_advice.advise)
 RECENCY = Analysis("recency-incidence", SurveyOptions, SurveyIncidence, survey.survey_incidence)
 # A panel's options are not a cohort's, though they are requested and stored in the same way.
 CALIBRATION: Analysis[Any, Calibration] = Analysis(
@@ -51,6 +54,6 @@ PROTECTED_SUMMARY = Analysis(
 
 UNPROTECTED: tuple[Analysis[Any, Any], ...] = (
     *(INCIDENCE, SUMMARY, GROUPS, SPANS, FUNNEL, METHODS, CONTEXT, REVISIONS, COHORT, QUALITY, DIMENSIONS),
-    *(RECENCY, CALIBRATION, SENSITIVITY),
+    *(HAZARD_RATIOS, ADVICE, RECENCY, CALIBRATION, SENSITIVITY),
 )
 ANALYSES = {each.name: each for each in (*UNPROTECTED, PROTECTED_TABLE, PROTECTED_SUMMARY)}

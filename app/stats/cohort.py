@@ -79,13 +79,13 @@ def build_cohort(received: Records, options: CohortOptions) -> Cohort:
     episodes = form_episodes(decisive, options)
 
     counted = np.flatnonzero(~episodes.unconfirmed | (options.unconfirmed == "count"))
-    reverted = _reverted_people(episodes, counted) if options.reinfection == "none" else counted[:0]
+    reverted = _reverted_people(episodes, counted) if options.reinfection_rule == "none" else counted[:0]
     excluded = reverted if options.reversions == "exclude" else reverted[:0]
     counted = counted[~np.isin(episodes.person[counted], excluded)]
 
     opening, closing = _pair_episodes(episodes, counted, options)
     # Only the window rule lets a positive episode open an interval.
-    opened = episodes.day[opening] + options.clearance_days * episodes.positive[opening]
+    opened = episodes.day[opening] + options.clearance_window * episodes.positive[opening]
     short_enough = episodes.day[closing] - opened <= (options.max_gap_days or np.inf)
     opening, closing, opened = opening[short_enough], closing[short_enough], opened[short_enough]
     owner = opening if options.attribution == "opening" else closing
@@ -169,10 +169,10 @@ def _reverted_people(episodes: Episodes, counted: Ints) -> Ints:
 
 def _pair_episodes(episodes: Episodes, counted: Ints, options: CohortOptions) -> tuple[Ints, Ints]:
     """The episodes that open and close each interval."""
-    if options.reinfection == "window":
-        counted = _outside_clearance(episodes, counted, options.clearance_days)
+    if options.reinfection_rule == "window":
+        counted = _outside_clearance(episodes, counted, options.clearance_window)
         at_risk = np.ones(len(counted), bool)
-    elif options.reinfection == "after-negative":
+    elif options.reinfection_rule == "after-negative":
         at_risk = ~episodes.positive[counted]
     else:
         at_risk = ~_ever_positive(episodes, counted)

@@ -12,6 +12,7 @@ from app.stats.periods import DAYS_A_YEAR, birthdays, month_numbers
 from app.stats.results import Dimensions
 from app.stats.segments import age_band_names, dimension
 from app.stats.study import Study
+from app.stats.transformation.covariates import covariate_names
 from app.stats.view_options import CohortTableOptions
 from app.stats.view_results import CohortColumn, CohortTable, MeanAndSpread, Quartiles
 
@@ -25,7 +26,9 @@ def list_dimensions(study: Study, options: CohortOptions) -> Dimensions:
         found[name] = [labels.names[code] for code in np.flatnonzero(np.bincount(labels.codes))]
     if (cohort.birth_day != MISSING).any():
         found["age_band"] = age_band_names(SelectionOptions().age_bands)
-    return Dimensions(dimensions=found, warnings=[], provenance=study.provenance(options))
+    return Dimensions(
+        dimensions=found, covariates=covariate_names(study, cohort), warnings=[], provenance=study.provenance(options)
+    )
 
 
 def describe_cohort(study: Study, options: CohortTableOptions) -> CohortTable:

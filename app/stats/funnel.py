@@ -40,8 +40,10 @@ def compare_sites(study: Study, options: FunnelOptions) -> Funnel:
     sites, curve = [], []
     if network_rate:
         for row, limits in zip(rows, funnel_limits(years, network_rate), strict=True):
-            own = {"site": row.group["site"], "cases": row.cases, "rate": row.rate}
-            sites.append(FunnelSite.model_validate(own | limits | {"position": _position(row.rate or 0, limits)}))
+            # A modelled rate has been drawn towards the network's already.
+            counted = 100 * (row.cases or 0) / limits["person_years"]
+            own = {"site": row.group["site"], "cases": row.cases, "rate": counted}
+            sites.append(FunnelSite.model_validate(own | limits | {"position": _position(counted, limits)}))
         sizes = np.geomspace(years.min() / 1.3, years.max() * 1.3, _POINTS_ON_CURVE)
         curve = [FunnelLimits(**limits) for limits in funnel_limits(sizes, network_rate)]
     return Funnel(
@@ -49,14 +51,14 @@ def compare_sites(study: Study, options: FunnelOptions) -> Funnel:
         sites=sites,
         curve=curve,
         sentence=_sentence(sites, network_rate),
-        warnings=[*incidence.warnings, *_different_times(study, options)],
+        warnings=[*(each for each in incidence.warnings if each.code != "modelled"), *_different_times(study, options)],
         provenance=study.provenance(options),
     )
 
 
 def _different_times(study: Study, options: FunnelOptions) -> Iterator[Notice]:
     """While incidence changes, a site that opened late or closed early differs for that reason alone."""
-    rates = tabulate(study, options.as_options(AnalysisOptions, by=["site"], period="year"))
+    rates = tabulate(study, options.as_options(AnalysisOptions, by=["site"], period="year", method="poisson-binomial"))
     if rates is None or not rates.tally.cases.any():
         return
     cases, years = rates.by_group(rates.tally.cases), rates.by_group(rates.person_years)

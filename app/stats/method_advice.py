@@ -1,4 +1,4 @@
-"""Which method suits these data? Infections are simulated on the dataset's own test dates, and each method is scored."""
+"""Which method suits these data? Each is scored on infections simulated between the dataset's own tests."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ def advise(study: Study, options: AdviceOptions) -> MethodAdvice:
     }
     for step in tracked("Simulating", range(len(shapes) * options.repeats)):
         shape, generator = list(shapes)[step % len(shapes)], np.random.default_rng([options.seed, step])
-        intervals = schedule.infected(shapes[shape], generator, once=options.reinfection == "none")
+        intervals = schedule.infected(shapes[shape], generator, once=options.reinfection_rule == "none")
         simulated = _Simulated(Records.concat([]), regions=study.regions, intervals=intervals)
         for method in METHOD_TITLES:
             changes = {"method": method, "seed": step, **_FEWER_DRAWS.get(method, {})}
@@ -123,7 +123,8 @@ class _Schedule:
 
     def true_rates(self, hazards: Floats, seen: Rates) -> Floats:
         days = np.maximum(self.by_period(self.at_risk, seen), 1)
-        return 100 * DAYS_A_YEAR * self.by_period(hazards[1] * self.at_risk, seen) / days
+        rates: Floats = 100 * DAYS_A_YEAR * self.by_period(hazards[1] * self.at_risk, seen) / days
+        return rates
 
     def infected(self, hazards: Floats, generator: Generator, *, once: bool) -> Cohort:
         """`hazards` has a row for everyone else, and one for the selection."""
@@ -151,8 +152,8 @@ class _Schedule:
 def _shapes(schedule: _Schedule, seen: Rates, scored: Bools) -> Iterator[tuple[str, Floats]]:
     """The truth is not known, so three are tried. Each has the selection's own number of cases."""
     own = schedule.network_hazard
-    edges = seen.periods.edges[np.flatnonzero(scored)[[0, -1]] + [0, 1]] - schedule.first_day
-    halving = np.where(np.arange(len(own)) < edges.mean(), 2.0, 1.0)
+    middle = (seen.periods.edges[:-1][scored][0] + seen.periods.edges[1:][scored][-1]) / 2 - schedule.first_day
+    halving = np.where(np.arange(len(own)) < middle, 2.0, 1.0)
 
     def expected(hazard: Floats) -> float:
         return float(schedule.by_period(hazard * schedule.at_risk, seen).sum())
@@ -188,5 +189,6 @@ def _verdict(scores: list[Score], shapes: int) -> tuple[Method | None, str]:
         return best, f"Poisson-binomial, the default, suits these data: {figures(best)}. No other was clearly better."
     return (
         best,
-        f"{METHOD_TITLES[best]} suits these data best: {figures(best)}. With the default, Poisson-binomial, {figures(default)}.",
+        f"{METHOD_TITLES[best]} suits these data best: {figures(best)}. "
+        f"With the default, Poisson-binomial, {figures(default)}.",
     )

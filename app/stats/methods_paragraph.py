@@ -41,12 +41,12 @@ def _cohort(options: SummaryOptions) -> Iterator[str]:
     )
     treatment = "counted as positive" if options.unconfirmed == "count" else "left out"
     yield f"Episodes with a positive screening result and no final result were {treatment}."
-    if options.reinfection == "none":
+    if options.reinfection_rule == "none":
         yield "People were at risk from their first negative episode until infection or their last negative episode."
         reverted = "were excluded" if options.reversions == "exclude" else "kept their positive result"
         yield f"Those who tested negative after a positive {reverted}."
-    elif options.reinfection == "window":
-        yield f"People were at risk between episodes, and again from {options.clearance_days} days after a positive."
+    elif options.reinfection_rule == "window":
+        yield f"People were at risk between episodes, and again from {options.clearance_window} days after a positive."
     else:
         yield "People were at risk from each negative episode to the next episode, also after an earlier infection."
     if options.max_gap_days:
@@ -75,8 +75,8 @@ def _estimation(options: SummaryOptions) -> Iterator[str]:
         yield (
             "Each infection was dated by a uniform draw between the last negative and first positive test (the "
             f"random-point method; Vandormael et al. 2018). Rates are mean cases over mean person-time in "
-            f"{count_of(options.imputation_count, 'imputation')} (seed {options.seed}), whose variance widens the bounds "
-            "by Rubin's rule."
+            f"{count_of(options.imputation_count, 'imputation')} (seed {options.seed}), whose variance widens the "
+            "bounds by Rubin's rule."
         )
     elif options.method == "g-imputation":
         yield from _g_imputation(options)

@@ -84,7 +84,7 @@ def analysis_notices(cohort: Cohort, options: AnalysisOptions) -> Iterator[Notic
     if options.method == "g-imputation" and options.covariates and (options.filters() or options.from_ or options.to):
         yield Notice(
             code="model_of_everyone",
-            message="The model and its hazard ratios come from the whole cohort. Filters and dates choose only the rates.",
+            message="The model and its hazard ratios are the whole cohort's. Filters and dates choose only the rates.",
         )
     if options.method != "g-imputation" and options.covariates:
         yield Notice(

@@ -12,6 +12,7 @@ from app.stats.infections import INFECTIONS, InfectionName, Reinfection
 Method = Literal["poisson-binomial", "random-point", "midpoint", "endpoint", "smooth", "g-imputation"]
 PeriodLength = Literal["month", "quarter", "half-year", "year", "all"]
 IdentifierScope = Literal["network", "site"]
+_CLEARANCE_DAYS = 30
 
 
 def _split_commas(value: Any) -> Any:
@@ -50,6 +51,7 @@ Ages = Annotated[
     Field(min_length=1),
     AfterValidator(lambda ages: sorted(set(ages))),
 ]
+ClearanceDays = Annotated[int, Field(ge=0, le=3650)]
 Options = TypeVar("Options", bound="CohortOptions")
 
 
@@ -74,10 +76,12 @@ class CohortOptions(BaseModel):
     )
     max_gap_days: int | None = Field(None, ge=1, le=36_500, description="Drop intervals longer than this.")
     reinfection: Reinfection | None = Field(
-        None, description="How people become at risk again. The default depends on the infection."
+        None, description="How people become at risk again. The default is the dataset's, or the infection's."
     )
-    clearance_days: int = Field(
-        30, ge=0, le=3650, description="Days after a positive until risk resumes, with reinfection=window."
+    clearance_days: ClearanceDays | None = Field(
+        None,
+        description="Days after a positive until risk resumes, with reinfection=window. "
+        "The default is the dataset's, or 30.",
     )
     fixed_attributes: Breakdown = Field(
         ["sex"], description="Attributes that never change, so later tests may fill them in. Comma-separated."
@@ -88,10 +92,18 @@ class CohortOptions(BaseModel):
         "The default is the dataset's setting, or network.",
     )
 
-    @model_validator(mode="after")
-    def _resolve_reinfection(self) -> Self:
-        self.reinfection = self.reinfection or INFECTIONS[self.infection].reinfection
-        return self
+    @property
+    def reinfection_rule(self) -> Reinfection:
+        return self.reinfection or INFECTIONS[self.infection].reinfection
+
+    @property
+    def clearance_window(self) -> int:
+        return _CLEARANCE_DAYS if self.clearance_days is None else self.clearance_days
+
+    def in_effect(self) -> dict[str, Any]:
+        """With the usual value in place of each that was left open."""
+        usual = {"reinfection": self.reinfection_rule, "clearance_days": self.clearance_window}
+        return self.model_dump(mode="json") | usual | {"identifiers": self.identifiers or "network"}
 
     def dimensions(self) -> set[str]:
         """The names that it groups or filters by."""
@@ -194,6 +206,9 @@ class MethodOptions(ModelOptions, SelectionOptions):
     def imputation_count(self) -> int:
         return self.imputations or (50 if self.method == "g-imputation" else 1000)
 
+    def in_effect(self) -> dict[str, Any]:
+        return super().in_effect() | {"imputations": self.imputation_count}
+
     def is_slow(self) -> bool:
         return self.method == "g-imputation"
 
@@ -220,7 +235,8 @@ class AnalysisOptions(SeriesOptions):
             raise ValueError("'distribution' goes with the poisson-binomial method only")
         if self.standardise and self.method == "smooth":
             raise ValueError(
-                "Smooth rates cannot be standardised, as the age bands share one curve. Break them down by age_band, or choose another method"
+                "Smooth rates cannot be standardised, as the age bands share one curve. "
+                "Break them down by age_band, or choose another method"
             )
         if self.standardise and "age_band" in self.by:
             raise ValueError("Rates cannot be standardised for age and broken down by it. Choose one")

@@ -32,6 +32,7 @@ class Records:
     birth_day: Ints  # MISSING where not known
     attributes: Mapping[str, Labels] = field(default_factory=dict)
     readings: Floats | None = None  # A column for each of READINGS, NaN where not known. None if no test has any
+    source: Ints | None = None  # Hashes of each test's own id and its patient's, in a file just read
 
     def __len__(self) -> int:
         return len(self.day)
@@ -46,6 +47,7 @@ class Records:
             self.birth_day[rows],
             {name: labels[rows] for name, labels in self.attributes.items()},
             None if self.readings is None else self.readings[rows],
+            None if self.source is None else self.source[rows],
         )
 
     @classmethod
@@ -120,4 +122,5 @@ class Records:
         """Repeats that differ in birth date, an attribute or a reading stay, as either may hold the known value."""
         details: list[Numbers] = [labels.codes for labels in self.attributes.values()]
         details += [] if self.readings is None else list(np.nan_to_num(self.readings, nan=np.inf).T)
+        details += [] if self.source is None else list(self.source.T)
         return self[first_appearances(group_codes(self.test_codes(), self.birth_day, *details))]

@@ -160,3 +160,4 @@ class Quality(Report):
 
 class Dimensions(Report):
     dimensions: dict[str, list[str]] = Field(description="The names and values that `by` and `where` accept.")
+    covariates: list[str] = Field(description="The names that `covariates` accepts.")

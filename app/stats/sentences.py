@@ -23,9 +23,10 @@ def latest_sentence(latest: Estimate | None, anyone_followed: bool, confidence: 
     when = "Over the whole time" if latest.period == "all" else f"In {latest.period}, the latest settled period"
     if latest.suppressed:
         return f"{when}, the rate is hidden to protect small numbers."
+    verb = "the smooth model gives" if latest.modelled else "there were"
     caution = " This rests on few cases, so it is unstable." if latest.unstable else ""
     return (
-        f"{when}, {'the smooth model gives' if latest.modelled else 'there were'} {rate(latest.rate)} new infections per 100 person-years "
+        f"{when}, {verb} {rate(latest.rate)} new infections per 100 person-years "
         f"({percent(confidence)} bounds {rate(latest.lower)} to {rate(latest.upper)}).{caution}"
     )
 

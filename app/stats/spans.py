@@ -1,13 +1,19 @@
 """The ratio of the rates in two spans of time, with profile-likelihood bounds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from app.stats.arrays import Floats
+from app.stats.completeness import PROVISIONAL_BELOW
 from app.stats.figures import long_date
 from app.stats.likelihood import Exposure, exposures, fit_hazard, yearly_levels
+from app.stats.options import AnalysisOptions
 from app.stats.periods import calendar_date, day_number
+from app.stats.rates import tabulate
+from app.stats.results import Notice
 from app.stats.sentences import ratio_sentence
 from app.stats.study import Study
 from app.stats.view_options import SpanComparisonOptions
@@ -38,9 +44,21 @@ def compare_spans(study: Study, options: SpanComparisonOptions) -> SpanCompariso
         reference_rate=reference_rate,
         rate_ratio=ratio,
         sentence=ratio_sentence(ratio, subject, other, options.confidence),
-        warnings=study.notices(options),
+        warnings=[*study.notices(options), *_unsettled(study, options)],
         provenance=study.provenance(options),
     )
+
+
+def _unsettled(study: Study, options: SpanComparisonOptions) -> Iterator[Notice]:
+    """The fit allows for people who have yet to come back, but only if they are like those who have."""
+    later = max((options.from_, options.to), (options.reference_from, options.reference_to))
+    rates = tabulate(study, options.as_options(AnalysisOptions, period="all", from_=later[0], to=later[1]))
+    if rates and rates.completeness()[0] < PROVISIONAL_BELOW:
+        yield Notice(
+            code="provisional_span",
+            message="The later span is provisional: it holds mostly people who come back soon. If those at more risk "
+            "test more often, its rate is too high.",
+        )
 
 
 def _fit(

@@ -9,6 +9,7 @@ from app.stats.periods import calendar_date
 from app.stats.recency.panel import Panel
 from app.stats.records import Records
 from app.stats.results import CountedSource, Notice, Provenance
+from app.stats.site_values import SiteValues
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Study:
     rejected_rows: int = 0
     partial_view: str | None = None  # Says what the tests were limited to, if they were
     panels: Sequence[Panel] = ()  # For calibrating recency assays
+    site_values: SiteValues = field(default_factory=dict)
     _latest: tuple[CohortOptions, Cohort] | None = None
 
     def cohort(self, options: CohortOptions) -> Cohort:
@@ -39,7 +41,7 @@ class Study:
         first_test, last_test = map(calendar_date, cohort.test_days) if cohort.test_days else (None, None)
         return Provenance(
             version=__version__,
-            options=options.model_dump(mode="json") | {"identifiers": options.identifiers or "network"},
+            options=options.in_effect(),
             data=CountedSource(
                 **cohort.flow.model_dump(),
                 first_test=first_test,

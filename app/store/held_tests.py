@@ -18,6 +18,7 @@ from app.stats.labels import Labels
 from app.stats.periods import day_number
 from app.stats.records import READINGS, Records
 from app.store.database import driver_connection
+from app.store.revisions import load_revisions
 from app.store.sites import SiteDirectory
 from app.store.tables import AttributeSet, Upload, tests
 
@@ -25,28 +26,28 @@ _POSTGRES_EPOCH = day_number(date(2000, 1, 1))
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _ROWS_AT_ONCE = 200_000
 
-# Fetching one packed value is five times as fast as fetching rows. The date "infinity" is MISSING.
-_PACKED = np.dtype(
-    [
-        ("person", np.uint64, 2),
-        ("day", ">i4"),
-        ("site_id", ">i4"),
-        ("attribute_set", ">i4"),
-        ("birth_day", ">i4"),
-        ("result", ">i2"),
-        ("screening", "?"),
-    ]
-)
-_PACKED_WITH_READINGS = np.dtype([*_PACKED.descr, ("readings", ">f8", len(READINGS))])
-_SELECT_READINGS = """
-    || float8send(coalesce(assay_value, 'NaN')) || float8send(coalesce(recent::int::float8, 'NaN'))
-    || float8send(coalesce(viral_load, 'NaN'))
-"""
+# Fetching one packed value is five times as fast as fetching rows. Each field has its type, and the SQL for its bytes.
+_Fields = dict[str, tuple[Any, str]]
+_FIELDS: _Fields = {
+    "person": ((np.uint64, 2), "uuid_send(person)"),
+    "day": (">i4", "date_send(test_date)"),
+    "site_id": (">i4", "int4send(site_id)"),
+    "attribute_set": (">i4", "int4send(attribute_set)"),
+    "birth_day": (">i4", "date_send(coalesce(birth_date, 'infinity'))"),  # Which is MISSING
+    "result": (">i2", "int2send(result)"),
+    "screening": ("?", "boolsend(screening)"),
+}
+_READINGS: _Fields = {
+    "readings": (
+        (">f8", len(READINGS)),
+        " || ".join(
+            f"float8send(coalesce({each}, 'NaN'))" for each in ("assay_value", "recent::int::float8", "viral_load")
+        ),
+    )
+}
+_SOURCE: _Fields = {"source": ((">i8", 2), "int8send(coalesce(source, 0)) || int8send(coalesce(source_subject, 0))")}
 _SELECT_PACKED = """
-    SELECT string_agg(
-        uuid_send(person) || date_send(test_date) || int4send(site_id) || int4send(attribute_set)
-        || date_send(coalesce(birth_date, 'infinity')) || int2send(result) || boolsend(screening) {}, '')
-    FROM tests
+    SELECT string_agg({}, '') FROM tests
     WHERE upload_id = %s AND infection = %s AND test_date BETWEEN %s AND %s AND site_id = ANY(%s)
 """
 
@@ -85,6 +86,9 @@ def save_tests(session: Session, upload: Upload, infection: str, records: Record
         upload.has_readings = True
         optional |= zip(READINGS, zip((">f8", "?", ">f8"), records.readings.T, strict=True), strict=True)
         known += list(np.isfinite(records.readings).T)
+    if records.source is not None:
+        optional |= {"source": (">i8", records.source[:, 0]), "source_subject": (">i8", records.source[:, 1])}
+        known += [records.source[:, 0] != 0] * 2
     # Rows of one COPY must be equally long, so each pattern of missing values goes separately.
     patterns = np.sum([rows.astype(np.uint8) << bit for bit, rows in enumerate(known)], axis=0, dtype=np.uint8)
     for pattern in np.flatnonzero(np.bincount(patterns)):
@@ -127,16 +131,21 @@ def _save_attribute_sets(session: Session, upload: Upload, infection: str, recor
 def load_tests(
     session: Session, live: Sequence[Upload], sites: SiteDirectory, infection: str, extent: Extent
 ) -> Records:
-    """What the live uploads hold, less what later ones replaced. `live` is in the order sent."""
+    """What the live uploads hold, less what others replaced or revised. `live` is in the order sent."""
     uploads = [upload for upload in live if infection in upload.infections]
-    parts = []
+    revisions, parts = load_revisions(session, live, sites), []
     for index, upload in enumerate(uploads):
         if not (site_ids := extent.sites_of(upload)):
             continue
         arguments = (upload.id, infection, extent.first, extent.last, site_ids)
-        query = _SELECT_PACKED.format(_SELECT_READINGS if upload.has_readings else "")
+        fields = _FIELDS | (_READINGS if upload.has_readings else {}) | (_SOURCE if revisions else {})
+        query = _SELECT_PACKED.format(" || ".join(sql for _, sql in fields.values()))
         (packed,) = driver_connection(session).execute(query, arguments, binary=True).fetchall()[0]
-        rows = np.frombuffer(packed or b"", _PACKED_WITH_READINGS if upload.has_readings else _PACKED)
+        rows = np.frombuffer(packed or b"", [(name, kind) for name, (kind, _) in fields.items()])
+        if revisions:
+            rows = rows[
+                ~revisions.struck_out(upload.id, upload.sender_key, rows["source"], rows["person"], rows["site_id"])
+            ]
         for later in uploads[index + 1 :]:
             if later.replaced_site_ids:
                 first, last = (day_number(day) - _POSTGRES_EPOCH for day in later.tested_between)
@@ -177,5 +186,5 @@ def _unpack(rows: NDArray[np.void], sites: SiteDirectory, attribute_sets: Sequen
         attributes={
             name: Labels.of(attribute_set, [values[name] for values in attribute_sets]) for name in attribute_sets[0]
         },
-        readings=rows["readings"].astype(float) if rows.dtype == _PACKED_WITH_READINGS else None,
+        readings=rows["readings"].astype(float) if "readings" in (rows.dtype.names or ()) else None,
     )

@@ -22,6 +22,7 @@ from sqlalchemy import (
     Uuid,
     false,
     func,
+    text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
@@ -91,6 +92,16 @@ class Site(Base):
     merged_into: Mapped[int | None] = mapped_column(ForeignKey("sites.id"))
 
 
+class StoredSiteValue(Base):
+    __tablename__ = "site_values"
+
+    dataset_id: Mapped[OfDataset] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    site: Mapped[str] = mapped_column(primary_key=True)  # As the table spelled it
+    first_day: Mapped[date] = mapped_column(primary_key=True)
+    value: Mapped[float]
+
+
 class Upload(Base):
     __tablename__ = "uploads"
 
@@ -119,6 +130,9 @@ class Upload(Base):
     withdrawn_by: Mapped[str | None]
     panel: Mapped[str | None]  # Its name, if the file holds specimens and not tests
     has_readings: Mapped[bool] = mapped_column(server_default=false())
+    has_revisions: Mapped[bool] = mapped_column(server_default=false())
+    idempotency_key: Mapped[str | None] = mapped_column(unique=True)  # Hashed, with its dataset and sender
+    request_digest: Mapped[str | None]
     infections: Mapped[list[str]] = mapped_column(default=list)
     site_ids: Mapped[list[int]] = mapped_column(default=list)
     replaced_site_ids: Mapped[list[int]] = mapped_column(default=list)
@@ -160,7 +174,20 @@ tests = Table(
     Column("assay_value", Double),
     Column("recent", Boolean),
     Column("viral_load", Double),
+    Column("source", BigInteger),  # A keyed hash of the id that a FHIR server gave it
+    Column("source_subject", BigInteger),  # And of the id that it gave the patient
     Index(None, "upload_id", "infection"),
+    Index(None, "source", postgresql_where=text("source IS NOT NULL")),
+)
+
+revisions = Table(
+    "revisions",
+    Base.metadata,
+    Column("upload_id", ForeignKey("uploads.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("source", BigInteger, nullable=False),
+    Column("source_subject", BigInteger, nullable=False),
+    Column("person", Uuid),
+    Column("retracted", Boolean, nullable=False),
 )
 
 specimens = Table(

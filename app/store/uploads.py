@@ -9,6 +9,7 @@ from app.errors import NotFoundError
 from app.store.tables import RememberedLayout, Upload
 
 IN_PROGRESS = ("queued", "processing")
+_KEY_LOCKS = 1
 
 
 def lock_upload(session: Session, upload_id: int) -> Upload:
@@ -16,6 +17,12 @@ def lock_upload(session: Session, upload_id: int) -> Upload:
     if upload is None:
         raise NotFoundError("There is no such upload.")
     return upload
+
+
+def claim_idempotency_key(session: Session, key: str) -> Upload | None:
+    """A retry that overtakes its first attempt waits here until that has been committed."""
+    session.execute(select(func.pg_advisory_xact_lock(_KEY_LOCKS, func.hashtext(key))))
+    return session.scalar(select(Upload).filter_by(idempotency_key=key))
 
 
 def live_uploads(session: Session, dataset_id: int) -> Sequence[Upload]:

@@ -14,6 +14,8 @@ PAGES = [
     "/explore",
     "/compare/groups",
     "/compare/spans",
+    "/models/hazard-ratios",
+    "/models/site-values",
     "/cohort",
     "/revisions",
     "/quality",

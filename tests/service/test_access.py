@@ -133,6 +133,21 @@ ALLOWED = {
             ("GET", "dhis2/pushes/{push_id}"),
         )
     },
+    **{
+        f"GET {DATASET}/recency{path}": RESULTS
+        for path in ("", "/calculator", "/calibration", "/sensitivity", "/assays")
+    },
+    **{f"GET {API}{DATASET}/recency-{name}": RESULTS for name in ("incidence", "calibration", "sensitivity")},
+    **{f"GET {API}{DATASET}/{name}": RESULTS for name in ("panels", "assays", "hazard-ratios", "method-advice")},
+    **{f"GET {API}/recency/{name}": SIGNED_IN for name in ("incidence", "difference", "sample-size", "ratio")},
+    **{f"POST {DATASET}/recency/assays{path}": ADMIN_ONLY for path in ("", "/from-calibration", "/{assay_id}/delete")},
+    **{f"POST {API}{DATASET}/assays{path}": ADMIN_ONLY for path in ("", "/from-calibration")},
+    f"DELETE {API}{DATASET}/assays/{{assay_id}}": ADMIN_ONLY,
+    **{f"GET {DATASET}/models/{page}": RESULTS for page in ("hazard-ratios", "advice")},
+    **{f"{method} {DATASET}/models/site-values": ADMIN_ONLY for method in ("GET", "POST")},
+    **{f"{method} {API}{DATASET}/site-values": ADMIN_ONLY for method in ("PUT", "DELETE")},
+    f"GET {API}{DATASET}/site-values": {"admin", "analyst"},
+    f"POST {API}{DATASET}/tests": UPLOADS,
     # Where figures go, and whom the server contacts, is for administrators of the whole installation.
     **{f"POST {DATASET}/settings/{path}": set() for path in ("webhook", "dhis2/destination", "dhis2/disconnect")},
     **{
@@ -173,6 +188,7 @@ def test_each_route_admits_exactly_its_roles(service, api, pages, who):
         client = credentials(service, pages, *(("admin", api.new_dataset()) if who == "stranger" else (who, slug)))
     values = {
         "slug": slug,
+        "assay_id": 0,
         "upload_id": upload["id"],
         "site_id": 0,
         "token_id": 0,

@@ -100,7 +100,10 @@ def trials() -> list[Scenario]:
 def _cumulative_rates(epidemic: Epidemic, ends: Floats) -> Floats:
     times, cumulative = cumulative_hazard(epidemic.hazard)
     uninfected = np.exp(-cumulative)
-    return (1 - np.interp(ends, times, uninfected)) / np.interp(ends, times, np.cumsum(uninfected) / DAYS_A_YEAR)
+    rates: Floats = (1 - np.interp(ends, times, uninfected)) / np.interp(
+        ends, times, np.cumsum(uninfected) / DAYS_A_YEAR
+    )
+    return rates
 
 
 def _trial(arms: tuple[Epidemic, Epidemic], rounds: int, testing: tuple[float, float], generator: Generator) -> Study:

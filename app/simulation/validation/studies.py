@@ -1,11 +1,13 @@
 """Every validation study. A new one is a line in the table."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from app import __version__
 from app.errors import InputError
+from app.simulation.alert_study import alert_study
+from app.simulation.calibration_study import calibration_study
 from app.simulation.validation import cox, epidemic, goals, routine
 from app.simulation.validation.published import beside_published
 from app.simulation.validation.report import Goal, Validation
@@ -57,6 +59,12 @@ STUDIES = {
         200,
         rows=cox.recovered_effects,
     ),
+    "recency": ValidationStudy(
+        "The mean duration of recent infection, from simulated panels of 100 people with 2 to 8 specimens each.",
+        100,
+        rows=lambda repeats, seed: map(asdict, calibration_study(repeats, seed)),
+    ),
+    "alerts": ValidationStudy("Simulated networks of 52 sites, with and without an outbreak.", 25, rows=alert_study),
 }
 
 

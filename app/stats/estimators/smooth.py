@@ -114,7 +114,7 @@ def _shared_by_hazard(cases: Cases, grid: Grid, network: _Network) -> Tally:
     opened, closed = cases.last_negative[pieces.span], cases.first_positive[pieces.span]
 
     def infected_by(time: Floats | Ints) -> Floats:
-        return -np.expm1(np.interp(opened, edges, cumulative) - np.interp(time, edges, cumulative))
+        return np.asarray(-np.expm1(np.interp(opened, edges, cumulative) - np.interp(time, edges, cumulative)))
 
     start, middle, end = (
         infected_by(time) / infected_by(closed) for time in (pieces.start, (pieces.start + pieces.end) / 2, pieces.end)

@@ -72,7 +72,7 @@ class SurveyOptions(Bounding, SeriesOptions):
         return validated(Assay, self.typed_figures())
 
     def is_slow(self) -> bool:
-        return self.bounds == "bootstrap" and bool(self.by)
+        return super().is_slow() or (self.bounds == "bootstrap" and bool(self.by))
 
 
 class PanelOptions(RecencyModel):

@@ -33,7 +33,7 @@ class Mixture:
 
     @property
     def variance(self) -> Floats:
-        return self.weights @ (self.variances + (self.means - self.mean) ** 2)
+        return np.asarray(self.weights @ (self.variances + (self.means - self.mean) ** 2))
 
     def quantile(self, probability: float) -> Floats:
         spread = np.sqrt(self.variances)
@@ -109,7 +109,7 @@ class _Likelihood:
         escape = self.case_weights[:, None] * np.exp(-cumulative) / infected
         by_cell = hazard * ((cases.T @ escape).T - self.exposure.non_case_years)
         scaled = (bases * hazard[:, :, None]).transpose(1, 0, 2).reshape(cells, shapes * size)
-        reach = (cases @ scaled).reshape(-1, shapes, size) * np.sqrt(escape / infected)[:, :, None]
+        reach = np.asarray(cases @ scaled).reshape(-1, shapes, size) * np.sqrt(escape / infected)[:, :, None]
         curvature = reach.transpose(1, 2, 0) @ reach.transpose(1, 0, 2) - bases.mT @ (bases * by_cell[:, :, None])
         return np.vecmat(by_cell, bases), curvature
 

@@ -18,11 +18,6 @@ from app.stats.site_values import values_at
 from app.stats.study import Study
 from app.stats.transformation.follow_up import Pieces, completed_years, cut_intervals
 
-
-def _sv(s):
-    return getattr(s, "site_values", {})
-
-
 MOST_TERMS = 60
 _SQUARED = "_squared"
 _NUMBER = re.compile(r"[-+]?(\d{1,12}([.,]\d*)?|[.,]\d+)")
@@ -49,7 +44,7 @@ class Design:
     @classmethod
     def of(cls, study: Study, options: ModelOptions) -> "Design":
         cohort, bases = study.cohort(options), {name.removesuffix(_SQUARED) for name in options.covariates}
-        changes = {day_number(each.first_day) for name in bases for each in _sv(study).get(name, ())}
+        changes = {day_number(each.first_day) for name in bases for each in study.site_values.get(name, ())}
         design = cls(study, cohort, options, cut_intervals(cohort, at_birthdays="age" in bases, at_days=list(changes)))
         for name in options.covariates:
             for term in design._terms(name):
@@ -98,8 +93,8 @@ class Design:
             if (cohort.birth_day == MISSING).all():
                 raise InputError("Age needs a birth date or a birth year, and these tests have neither.")
             return completed_years(cohort.birth_day[pieces.interval], pieces.start) + 0.5
-        if name in _sv(self.study):
-            return values_at(_sv(self.study)[name], cohort.site[pieces.interval], pieces.start)
+        if name in self.study.site_values:
+            return values_at(self.study.site_values[name], cohort.site[pieces.interval], pieces.start)
         if name not in (names := covariate_names(self.study, cohort)):
             raise InputError(
                 f"There is no covariate called '{name}'. Choose from {', '.join(names)}, or keep that column as an "
@@ -121,7 +116,7 @@ class Design:
 
     def _categories(self, name: str, labels: Labels) -> Iterator[Term]:
         days = np.bincount(labels.codes, self.pieces.end - self.pieces.start, len(labels.names))
-        present = [code for code in np.flatnonzero(days) if labels.names[code] != UNKNOWN]
+        present = [code for code in np.flatnonzero(days).tolist() if labels.names[code] != UNKNOWN]
         if len(present) < 2:
             raise InputError(f"{name} has one value, or none, for everyone followed. Take it out of the covariates.")
         reference = max(present, key=lambda code: (label_key(labels.names[code]) in _USUAL_REFERENCES, days[code]))
@@ -157,4 +152,6 @@ class Design:
 
 def covariate_names(study: Study, cohort: Cohort) -> list[str]:
     ages = ["age", f"age{_SQUARED}"] if (cohort.birth_day != MISSING).any() else []
-    return list(dict.fromkeys([*ages, *cohort.attributes, *_sv(study), *["region"] * bool(study.regions), "site"]))
+    return list(
+        dict.fromkeys([*ages, *cohort.attributes, *study.site_values, *["region"] * bool(study.regions), "site"])
+    )

@@ -87,7 +87,7 @@ class Likelihood:
         relative = np.exp(np.clip(self.follow_up.covariates @ coefficients, -200, 200))
         hazard = relative * np.maximum(self._reach @ np.append(0, np.cumsum(masses)), 0)
         spells = len(self.follow_up.person)
-        totals = np.bincount(self._total_of_piece, hazard, spells + len(self.case_spells))
+        totals = np.bincount(self._total_of_piece, hazard, spells + len(self.case_spells)).astype(float, copy=False)
         return relative, hazard, totals[:spells], totals[spells:]
 
     def _case_hazard(self, before: Floats, within: Floats) -> Floats:

@@ -123,7 +123,11 @@ def _fit(study: Study, options: ModelOptions) -> FittedModel:
     description = HazardModel(
         coefficients=[
             Coefficient(
-                name=term.name, reference=term.reference, step=term.step, estimate=estimate, se=error,
+                name=term.name,
+                reference=term.reference,
+                step=term.step,
+                estimate=estimate,
+                se=error,
                 **dict.fromkeys(("hazard_ratio", "lower", "upper"), _ratio(estimate)),
                 p_value=2 * ndtr(-abs(estimate) / error),
             )
@@ -178,7 +182,7 @@ def _standard_errors(likelihood: Likelihood, fit: Fit, names: np.ndarray) -> Flo
 
 
 def _baseline_forms(model: FittedModel, imputations: int) -> list[Fit]:
-    """A fit for each imputation to start from. Each form gets its share of them by how well it fits, less a cost for its size.
+    """A fit for each imputation to start from. A form's share of them follows its fit, less a cost for its size.
 
     A free baseline follows chance so closely that, with tests far apart, it adds more error than it removes.
     """

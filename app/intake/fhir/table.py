@@ -1,0 +1,149 @@
+"""Turns the Observations of a FHIR file into a table, which then goes through the same checks as any other."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from app.errors import InputError
+from app.intake.fhir import observations
+from app.intake.fhir.observations import IDENTIFIER, PATIENT_ID, ROLES
+from app.intake.fhir.resources import Resource, Resources, at, each, text
+from app.intake.revisions import Revised, Sources
+from app.intake.table import Table, table_from
+from app.stats.results import Notice
+
+_REVISED = {"entered-in-error": Revised.RETRACTED, "cancelled": Revised.RETRACTED}
+_REVISED |= {"amended": Revised.CORRECTED, "corrected": Revised.CORRECTED}
+_STATUSES = {"final", "preliminary", "unknown", "registered", *_REVISED}
+_OUTDATED = "a later copy is in this file"
+_BULKY = ("text", "extension", "note", "category", "referenceRange")
+_WHOLE_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DELETED = re.compile(r"(?:.*/)?Observation/([\w.-]+)")
+
+
+@dataclass
+class _Contents:
+    resources: Resources = field(default_factory=Resources)
+    observations: list[tuple[int, str, Resource]] = field(default_factory=list)  # Each with its place and its id
+    count: int = 0
+    from_a_server: bool = True  # If so, ids are the same in the next export, which may leave the Patient out
+    more_pages: bool = False
+
+    def add(self, resource: Resource, full_url: str = "") -> None:
+        kind = text(resource, "resourceType")
+        if kind == "Bundle":
+            self.from_a_server &= text(resource, "type") in ("searchset", "history")
+            self.more_pages = any(text(link, "relation") == "next" for link in each(resource, "link"))
+            for entry in each(resource, "entry"):
+                if text(entry, "request", "method") == "DELETE" and (
+                    gone := _DELETED.fullmatch(text(entry, "request", "url"))
+                ):
+                    self.add({"resourceType": "Observation", "id": gone[1], "status": "entered-in-error"})
+                else:
+                    self.add(at(entry, "resource"), text(entry, "fullUrl"))
+            return
+        self.count += 1
+        self.resources.add(resource, full_url)
+        if kind == "Observation":
+            kept = {name: value for name, value in resource.items() if name not in _BULKY}
+            self.observations.append((self.count, text(resource, "id") or re.split("[/:]", full_url)[-1], kept))
+
+
+def read_fhir(resources: Iterable[Resource]) -> Table:
+    contents = _Contents()
+    for resource in resources:
+        contents.add(resource)
+    if not contents.observations:
+        raise InputError(
+            "This FHIR file holds no Observation. The files of a bulk export refer to each other, so send them "
+            "together, in one zip file."
+        )
+    rows = _Rows(contents)
+    table = table_from("FHIR, whose lines are its resources in order", rows, always=[*ROLES, PATIENT_ID])
+    person, faults = rows.person_header(), np.array(rows.faults, object)
+    notices = []
+    if rows.dated_by_release:
+        message = f"Observations with no date but that on which the result was issued: {rows.dated_by_release:,}."
+        notices.append(Notice(code="fhir_issued", message=message))
+    if contents.more_pages:
+        notices.append(
+            Notice(code="fhir_more_pages", message="This Bundle links to a further page. Send that one too.")
+        )
+    roles = {column.header: ROLES.get(column.header, "ignore") for column in table.columns} | {person: "person_id"}
+    return replace(
+        table,
+        roles=[f"{role}={header}" for header, role in roles.items()],
+        faults={reason: faults == reason for reason in sorted(set(rows.faults) - {""})},
+        notices=notices,
+        sources=Sources(rows.ids, np.array(rows.revised, np.int8)),
+    )
+
+
+@dataclass
+class _Rows:
+    """Iterating gives each row's line and cells, and notes what else is known of it."""
+
+    contents: _Contents
+    ids: list[tuple[str, str]] = field(default_factory=list)
+    revised: list[Revised] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    dated_by_release: int = 0
+    _filled: Counter[str] = field(default_factory=Counter)
+    _preferred: set[str] = field(default_factory=set)
+
+    def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
+        resources = self.contents.resources
+        for line, name, observation, status in _latest_copies(self.contents.observations):
+            person, preferred = observations.person_cells(observation, resources)
+            day, only_released = observations.date_of(observation, resources)
+            shared = person | {"Date": day, "Site": observations.site_of(observation, resources)}
+            concerns_a_test = observations.may_be_a_test(observation)
+            self._filled.update(person.keys())
+            self._preferred |= preferred
+            for finding in observations.findings(observation):
+                done = status not in ("registered", _OUTDATED) and _REVISED.get(status) != Revised.RETRACTED
+                judged = done and bool(finding["Result"]) and concerns_a_test
+                self.ids.append((name, person.get(PATIENT_ID, "")))
+                self.revised.append(_REVISED.get(status, Revised.NO) if name else Revised.NO)
+                self.faults.append(_fault(status, person, day) if judged else "")
+                self.dated_by_release += judged and only_released and bool(day)
+                yield line, shared | (finding if done else {}) | {"Stage": "screening" * (status == "preliminary")}
+
+    def person_header(self) -> str:
+        """A Bundle that a program wrote may invent new ids each time, so there a Patient's identifier is safer."""
+        usual = [
+            header
+            for header, rows in sorted(self._filled.items())
+            if header.startswith(IDENTIFIER) and 2 * rows > max(self._filled[PATIENT_ID], 1)
+        ]
+        if not usual or (self.contents.from_a_server and self._filled[PATIENT_ID]):
+            return PATIENT_ID
+        return max(usual, key=lambda header: (header in self._preferred, self._filled[header]))
+
+
+def _latest_copies(found: list[tuple[int, str, Resource]]) -> Iterator[tuple[int, str, Resource, str]]:
+    """Each with its status, which the file's own corrections change. Retractions apply later, as to other files."""
+
+    def identity(name: str, observation: Resource) -> tuple[str, str]:
+        return name, text(observation, "subject", "reference")
+
+    corrections = [each for each in found if each[1] and _REVISED.get(text(each[2], "status")) == Revised.CORRECTED]
+    corrections.sort(key=lambda each: text(each[2], "meta", "lastUpdated"))
+    last = {identity(name, observation): line for line, name, observation in corrections}
+    for line, name, observation in found:
+        status = text(observation, "status")
+        outdated = last.get(identity(name, observation), line) != line and _REVISED.get(status) != Revised.RETRACTED
+        yield line, name, observation, _OUTDATED if outdated else status
+
+
+def _fault(status: str, person: dict[str, str], day: str) -> str:
+    if status not in _STATUSES:
+        return "The Observation has no valid status."
+    if not person:
+        return "The Observation's subject is missing, or is not a Patient."
+    if not day:
+        return "The Observation has no date, and the file holds no Encounter or Specimen that gives one."
+    return "" if _WHOLE_DATE.match(day) else "The Observation's date is not a whole day, written as YYYY-MM-DD."
