@@ -313,7 +313,7 @@ function forest(spec, width) {
   const y = spec.labels.map((_, row) => row);
   const marker = { color: COLOURS[0], symbol: "square", size: 9, ...hollowWhere(spec.hollow, COLOURS[0]) };
   const data = [{ x: spec.value, y, mode: "markers", marker, error_x: errorBars(spec.value, spec, COLOURS[0]), hoverinfo: "text", hovertext: spec.note.map(text) }];
-  const ticktext = spec.labels.map((name) => clipped(name, width > 600 ? 40 : 18));
+  const ticktext = spec.labels.map((name) => (width > 600 ? clipped(name, 40) : name.split(", ", 2).map((part) => clipped(part, 18)).join("<br>")));
   const yaxis = axis({ tickvals: y, ticktext, range: [y.length - 0.5, -0.9], showgrid: false, ticklabelstandoff: 8 });
   const layout = { height: 100 + (y.length > 12 ? 20 : 34) * y.length, xaxis: plainAxis(spec.x), yaxis, showlegend: false, shapes: [], annotations: [] };
   addUprightLine(spec, layout);
@@ -347,7 +347,7 @@ function errorBars(values, { lower, upper }, color) {
 
 // Ticks, if given, are the lines of text that stand at 0, 1, 2...
 function plainAxis({ title, log, range, categories, ticks }, width) {
-  const scale = log ? { type: "log", minorloglabels: "complete" } : categories ? { type: "category", showgrid: false, tickangle: 0, nticks: Math.floor(width / 75) || 6 } : {};
+  const scale = log ? { type: "log", minorloglabels: "complete", ...(range?.[1] > 5 * range?.[0] && { dtick: range[1] > 2000 * range[0] ? 1 : "D2" }) } : categories ? { type: "category", showgrid: false, tickangle: 0, nticks: Math.floor(width / 75) || 6 } : {};
   if (ticks) Object.assign(scale, { tickvals: ticks.map((_, at) => at), ticktext: ticks.map((lines) => lines.map(text).join("<br>")), tickangle: 0, showgrid: false });
   return axis({ title: { text: text(title), standoff: 10 }, range: log ? range?.map(Math.log10) : range, ...scale });
 }

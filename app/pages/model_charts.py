@@ -54,10 +54,10 @@ def forest_chart(model: HazardModel, transform: float, downloads: Mapping[str, s
     unclear = sum(term.lower <= 1 <= term.upper for term in terms)
     description = " ".join([*clear, *[f"For {count_of(unclear, 'term')}, the data cannot tell."] * bool(unclear)])
     rows = [
-        [_label(term), rate(ratio), text, f"{term.estimate:.4g}", f"{term.se:.3g}", rate(max(term.p_value, 1e-9))]
+        [_label(term), rate(ratio), text, rate(max(term.p_value, 1e-9))]
         for term, ratio, text in zip(terms, value, bounds, strict=True)
     ]
-    headers = ["Covariate", axis, "Bounds", "Coefficient, per 1", "Standard error", "P"]
+    headers = ["Covariate", axis, "Bounds", "P"]
     return Chart(f"{axis}s", description, spec, headers, rows, downloads)
 
 

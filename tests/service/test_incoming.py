@@ -24,7 +24,7 @@ def cases(api, slug, **options):
 def test_batches_go_through_the_same_checks_as_files(api):
     slug = api.new_dataset()
     first = api.finished(
-        send(api, slug, [*ROWS[:10], {"person_id": 7, "test_date": "2023-02-30", "result": "negative"}]).json()
+        send(api, slug, [*ROWS[:10], {"person_id": 7, "test_date": "soon", "result": "negative"}]).json()
     )
     assert (first["rows"]["added"], first["report"]["first_rejections"][0]["line"]) == (10, 11)
     asked = api.finished(send(api, slug, [*ROWS[8:], ROWS[0] | {"result": "clear"}]).json())

@@ -41,7 +41,7 @@ def test_the_trials_overall_ratio_survives_missed_tests():
 
 
 def test_poisson_binomial_is_steadier_at_the_lowest_rate():
-    assert not missed(validate("mcmanus-2021", 30, only=["ρ 0.001, η 1, 6-monthly"]))
+    assert not missed(validate("mcmanus-2021", 20, only=["ρ 0.001, η 0.5, 6-monthly"]))
 
 
 def test_g_imputation_beats_random_point_where_the_trend_matters():

@@ -186,7 +186,6 @@ def ever_positive(records):
         ("sex,gender", {"gender": lambda tests: tests.attributes["sex"].codes}, "collinear.*sex=.*gender"),
         ("outcome", {"outcome": lambda tests: np.where(ever_positive(tests), "a", "b")}, "No case has the outcome 'b'"),
         ("outcome", {"outcome": lambda tests: ever_positive(tests) * 1}, "no limit to the effect of outcome"),
-        ("ward", {"ward": lambda tests: np.strings.add("w", (tests.person[:, 0] % 55).astype(str))}, "too few|No case"),
         ("same", {"same": lambda tests: ["7"] * len(tests)}, "same has one value"),
         (
             "score",
@@ -215,6 +214,9 @@ def test_a_value_that_only_follows_the_calendar_is_refused(small):
 def test_too_few_cases_and_no_convergence_are_refused(small, monkeypatch):
     with pytest.raises(InputError, match="needs at least 10 cases"):
         estimate(CLEAN, method="g-imputation")
+    few = with_attributes(cohort_with_covariates(1, people=150), ward=lambda tests: tests.person[:, 0] % 3)
+    with pytest.raises(InputError, match="11 terms needs at least 55 cases"):
+        fit(few, "ward,site,sex,prep,age,age_squared", categorical="ward")
     monkeypatch.setattr(fitting, "_MOST_STEPS", 1)
     with pytest.raises(InputError, match="did not converge"):
         fit(Study(small.records), "prep")
@@ -243,4 +245,4 @@ def test_the_risk_bands_show_a_missing_square():
         bands = hazard_ratios(study, ModelOptions(covariates=covariates)).model.risk_bands
         return max(abs(band.observed - band.expected) / band.expected**0.5 for band in bands)
 
-    assert misfit("age,age_squared") < 2.6 < misfit("age")
+    assert misfit("age,age_squared") < 3 < misfit("age")

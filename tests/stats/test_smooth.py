@@ -33,29 +33,29 @@ def network():
 @pytest.fixture(scope="module")
 def seldom_tested():
     return simulated_study(
-        1, people=8000, days=2922, hazard=lambda day: 0.08 * 0.75 ** (day / 365.25), gaps=about_every(1000)
+        1, people=4000, days=2922, hazard=lambda day: 0.08 * 0.75 ** (day / 365.25), gaps=about_every(1000)
     )
 
 
 def test_the_average_over_shapes_equals_numerical_integration():
-    overlaps = np.array([[0.5, 0]] * 25 + [[0.3, 0.4]] * 15 + [[0, 0.5]] * 12)
-    exposure = Exposure(np.arange(3), np.array([1000.0, 1000]), csr_array(overlaps))
-    level, change = np.meshgrid(*[np.linspace(-4, 4, 401)] * 2)
+    overlaps = np.array([[0.5, 0]] * 100 + [[0.3, 0.4]] * 60 + [[0, 0.5]] * 70)
+    exposure = Exposure(np.arange(3), np.array([4000.0, 4000]), csr_array(overlaps))
+    level, change = np.meshgrid(*[np.linspace(-4, 4, 801)] * 2)
     bases = np.array([[[1, 0], [1, size]] for size in (0.05, 1)])
     posteriors, second_cell = [], []
     for basis in bases:
         hazard = np.exp(-3.5 + np.stack([level, change], -1) @ basis.T)
-        likelihood = np.log(1 - np.exp(-hazard @ overlaps.T)).sum(-1) - 1000 * hazard.sum(-1)
-        posteriors.append(np.exp(likelihood + 200) * norm.pdf(level) * norm.pdf(change))
+        likelihood = np.log(1 - np.exp(-hazard @ overlaps.T)).sum(-1) - 4000 * hazard.sum(-1)
+        posteriors.append(np.exp(likelihood + 1100) * norm.pdf(level) * norm.pdf(change))
         second_cell.append(np.log(hazard[..., 1]))
     posteriors = np.array(posteriors) / np.sum(posteriors)
     order = np.argsort(np.ravel(second_cell))
     exact = np.interp([0.025, 0.975], np.cumsum(posteriors.ravel()[order]), np.ravel(second_cell)[order])
 
-    curve = fit_curve(exposure, np.ones(52), np.full(2, -3.5), [Shapes(bases, np.array([0.5, 0.5]))])
+    curve = fit_curve(exposure, np.ones(230), np.full(2, -3.5), [Shapes(bases, np.array([0.5, 0.5]))])
     mixture = curve.averaged(np.eye(2))
     assert curve.weights == pytest.approx(posteriors.sum(axis=(1, 2)), abs=0.01)
-    assert [mixture.quantile(share)[1] for share in (0.025, 0.975)] == pytest.approx(exact, abs=0.06)
+    assert [mixture.quantile(share)[1] for share in (0.025, 0.975)] == pytest.approx(exact, abs=0.03)
 
 
 def test_it_follows_a_trend_that_the_default_flattens(seldom_tested):

@@ -50,7 +50,7 @@ def estimate(cases: Cases, grid: Grid, options: AnalysisOptions) -> Tally:
             shapes = group_shapes(len(network.cells), network.cell_years)
             own = fit_curve(exposure, case_weights, network.curve.log_hazard, shapes).averaged(shares)
             rates = replace(own, variances=own.variances + rates.variance)
-        figures[:, number, followed] = 100 * np.exp([rates.mean, rates.quantile(tail), rates.quantile(1 - tail)])
+        figures[:, number, followed] = 100 * np.exp([rates.quantile(each) for each in (0.5, tail, 1 - tail)])
     return replace(_shared_by_hazard(cases, grid, network), modelled_rates=figures.reshape(3, -1))
 
 

@@ -28,12 +28,9 @@ class Mixture:
     variances: Floats
 
     @property
-    def mean(self) -> Floats:
-        return self.weights @ self.means
-
-    @property
     def variance(self) -> Floats:
-        return np.asarray(self.weights @ (self.variances + (self.means - self.mean) ** 2))
+        between: Floats = (self.means - self.weights @ self.means) ** 2
+        return self.weights @ (self.variances + between)
 
     def quantile(self, probability: float) -> Floats:
         spread = np.sqrt(self.variances)

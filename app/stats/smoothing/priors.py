@@ -48,11 +48,12 @@ def group_shapes(cells: int, cell_years: float) -> tuple[Shapes, ...]:
     stride = max(1, round(0.25 / cell_years), cells // 40)
     spells = [(first <= cell) & (cell < first + length) for length in lengths for first in range(0, cells, stride)]
     return _kept(
-        _shapes(0.65, [[size * level, tilt * slope] for size in levels for tilt in (0.02, 0.15)]),
+        _shapes(0.55, [[size * level, tilt * slope] for size in levels[:2] for tilt in (0.02, 0.15)]),
+        _shapes(0.2, [[size * level, tilt * slope] for size in levels[2:] for tilt in (0.02, 0.15)]),
         _shapes(
-            0.2, [[size * level, 0.1 * slope, sway * wandering] for size in levels[1::2] for sway in (0.2, 0.5, 1)]
+            0.12, [[size * level, 0.1 * slope, sway * wandering] for size in levels[1::2] for sway in (0.2, 0.5, 1)]
         ),
-        _shapes(0.15, [[0.5 * level, 1.5 * spell] for spell in spells]),
+        _shapes(0.13, [[0.5 * level, 1.5 * spell] for spell in spells]),
     )
 
 

@@ -27,6 +27,7 @@ _LEAST_OWN_INFORMATION = 1e-4
 # Across a covariate's range, on the log scale. Beyond these, the likelihood has no top in that direction.
 _LARGEST_STANDARD_ERROR = 25
 _LARGEST_EFFECT = 40
+_RUNAWAY_EFFECT = 8  # In a fit that did not converge
 _BOOTSTRAP_TOLERANCE = 0.05
 # In log-likelihood. Akaike's 1 lets chance bends through, and Schwarz's grows until it hides real ones.
 _COST_OF_A_KNOT = 2
@@ -110,8 +111,9 @@ def _fit(study: Study, options: ModelOptions) -> FittedModel:
 
     columns = np.array([term.values for term in terms]).reshape(len(terms), len(design.pieces.start)).T
     ranges, names = np.ptp(columns, axis=0), np.array([term.name for term in terms])
-    columns = (columns - columns.mean(axis=0)) / np.where(ranges > 0, ranges, 1)
-    _refuse_collinear(columns, names)
+    # Centred on the cases, the baseline hardly moves with the coefficients, and Newton's steps go straight.
+    columns = (columns - columns[cohort.is_case[design.pieces.interval]].mean(axis=0)) / np.where(ranges > 0, ranges, 1)
+    _refuse_collinear(columns - columns.mean(axis=0), names)
     follow_up, case_intervals, case_origins = follow_up_of(cohort, design.pieces, columns, options.clock)
     edges, on_test_dates = baseline_edges(follow_up)
     likelihood = Likelihood(follow_up, edges, options.transform)
@@ -171,7 +173,9 @@ def _refuse_collinear(columns: Floats, names: np.ndarray) -> None:
 
 def _standard_errors(likelihood: Likelihood, fit: Fit, names: np.ndarray) -> Floats:
     found = precision(likelihood, fit)
-    unbounded = (found.standard_errors > _LARGEST_STANDARD_ERROR) | (np.abs(fit.coefficients) > _LARGEST_EFFECT)
+    unbounded = (found.standard_errors > _LARGEST_STANDARD_ERROR) | (
+        np.abs(fit.coefficients) > (_LARGEST_EFFECT if fit.converged else _RUNAWAY_EFFECT)
+    )
     if (unclear := unbounded | (found.own_information < _LEAST_OWN_INFORMATION)).any():
         raise InputError(
             f"The data set no limit to the effect of {', '.join(names[unclear])}. Either it parts the cases from "
