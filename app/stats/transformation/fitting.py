@@ -43,7 +43,10 @@ def maximise(likelihood: Likelihood, start: Fit, weights: Floats, tolerance: flo
     while not converged and steps < _MOST_STEPS:
         by_mass = likelihood.derivatives(point[:count], basis @ point[count:], weights)
         here = Derivatives(by_mass.slope @ expand, expand.T @ by_mass.curvature @ expand)
-        step = _newton_step(here, point, count)
+        # The likelihood may bend the wrong way along a mass that stays at zero, which must not spoil the step.
+        free = np.flatnonzero((np.arange(len(point)) < count) | (point > 0) | (here.slope > 0))
+        step = np.zeros(len(point))
+        step[free] = _newton_step(Derivatives(here.slope[free], here.curvature[np.ix_(free, free)]), point[free], count)
         promise = float(here.slope @ step)
         converged = promise < tolerance
         # Stopping short of zero leaves a mass room to grow back quickly, while the maximum is still far.
