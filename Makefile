@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN = .venv/bin/python -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint pin openapi
+.PHONY: run test lint pin openapi bench
 
 run: .venv/.product
 	@exec $(RUN) app serve --demo $(ARGS)
@@ -16,6 +16,10 @@ lint: .venv/.tools
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	.venv/bin/lint-imports
+
+# Needs R. See docs/performance.md.
+bench: .venv/.tools
+	$(RUN) benchmarks $(ARGS)
 
 # After a change to the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 pin: .venv/.tools

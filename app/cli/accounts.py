@@ -10,8 +10,8 @@ from app.cli.opening import opened_installation, read_settings
 from app.cli.terminal import note, print_table
 from app.errors import validated
 
-tokens = typer.Typer(help="Manage API tokens.", no_args_is_help=True, rich_markup_mode=None)
-users = typer.Typer(help="Manage the people who sign in.", no_args_is_help=True, rich_markup_mode=None)
+token = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+user = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 Email = Annotated[str, typer.Argument(metavar="EMAIL")]
 Role = Annotated[Literal["admin", "analyst", "uploader", "viewer"], typer.Option()]
@@ -32,7 +32,7 @@ def _print_link(path: str) -> None:
     print(read_settings().link(path, "http://127.0.0.1:8000"))
 
 
-@tokens.command("create")
+@token.command("create")
 def create_token(
     name: Annotated[str, typer.Option(help="What will use it.")],
     role: Role,
@@ -49,7 +49,7 @@ def create_token(
     print(_do(service.create_token, new=new))
 
 
-@tokens.command("list")
+@token.command("list")
 def list_tokens() -> None:
     """Show every token's id, name and role."""
     from app.services import tokens as service
@@ -63,7 +63,7 @@ def list_tokens() -> None:
     print_table(["id", "name", "role", "expires", "state"], rows)
 
 
-@tokens.command("revoke")
+@token.command("revoke")
 def revoke_token(token_id: Annotated[int, typer.Argument(metavar="ID")]) -> None:
     """Stop a token from working, at once."""
     from app.services import tokens as service
@@ -77,7 +77,7 @@ def _access(role: str, dataset: str | None, site: list[str] | None) -> Any:
     return validated(Access, {"role": role, "dataset": dataset, "site": site or []}, flag)
 
 
-@users.command()
+@user.command()
 def invite(email: Email, role: Role, dataset: Dataset = None, site: Sites = None) -> None:
     """Create an account, and print the link by which its owner chooses a password."""
     from app.services import users as service
@@ -85,7 +85,7 @@ def invite(email: Email, role: Role, dataset: Dataset = None, site: Sites = None
     _print_link(_do(service.invite, email=email, access=_access(role, dataset, site)))
 
 
-@users.command()
+@user.command()
 def grant(email: Email, role: Role, dataset: Dataset = None, site: Sites = None) -> None:
     """Give a role, in place of the one that they had there."""
     from app.services import users as service
@@ -93,7 +93,7 @@ def grant(email: Email, role: Role, dataset: Dataset = None, site: Sites = None)
     _do(service.grant, email=email, access=_access(role, dataset, site))
 
 
-@users.command()
+@user.command()
 def remove_role(email: Email, dataset: Dataset = None) -> None:
     """Take a role away."""
     from app.services import users as service
@@ -101,7 +101,7 @@ def remove_role(email: Email, dataset: Dataset = None) -> None:
     _do(service.remove_role, email=email, slug=dataset)
 
 
-@users.command()
+@user.command()
 def reset(email: Email) -> None:
     """End a password, and print a link for choosing a new one."""
     from app.services import users as service
@@ -109,7 +109,7 @@ def reset(email: Email) -> None:
     _print_link(_do(service.reset, email=email))
 
 
-@users.command()
+@user.command()
 def disable(email: Email) -> None:
     """Lock an account, and end its sessions."""
     from app.services import users as service
@@ -117,7 +117,7 @@ def disable(email: Email) -> None:
     _do(service.set_disabled, email=email, disabled=True)
 
 
-@users.command()
+@user.command()
 def enable(email: Email) -> None:
     """Unlock an account."""
     from app.services import users as service
@@ -125,7 +125,7 @@ def enable(email: Email) -> None:
     _do(service.set_disabled, email=email, disabled=False)
 
 
-@users.command()
+@user.command()
 def sign_out(email: Email) -> None:
     """End all of a user's sessions."""
     from app.services import users as service
@@ -133,7 +133,7 @@ def sign_out(email: Email) -> None:
     _do(service.end_sessions, email=email)
 
 
-@users.command("list")
+@user.command("list")
 def list_users() -> None:
     """Show every user and their roles."""
     from app.services import users as service

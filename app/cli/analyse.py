@@ -18,26 +18,6 @@ SiteValuesFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A table of site, period and values, as covariates.")
 ]
 
-# By command: the analysis, its options and its help. Importing the analyses themselves would slow --help.
-_COMMANDS: dict[str, tuple[str, type[CohortOptions], str]] = {
-    "estimate": ("incidence", AnalysisOptions, "Estimate incidence from files."),
-    "summary": ("summary", view_options.SummaryOptions, "The latest settled rate, the trend and the target."),
-    "compare-groups": ("compare-groups", view_options.GroupComparisonOptions, "The rate ratio of two groups."),
-    "compare-spans": ("compare-spans", view_options.SpanComparisonOptions, "The rate ratio of two spans of time."),
-    "compare-sites": ("compare-sites", view_options.FunnelOptions, "Each site against the funnel limits."),
-    "compare-methods": ("compare-methods", SeriesOptions, "The same rates by every method."),
-    "hazard-ratios": ("hazard-ratios", ModelOptions, "The effects of covariates on the risk of infection."),
-    "method-advice": ("method-advice", view_options.AdviceOptions, "Which method suits these data, by simulation."),
-    "revisions": ("revisions", view_options.RevisionOptions, "The rates as they looked at earlier dates."),
-    "cohort": ("cohort", view_options.CohortTableOptions, "Ages, gaps between tests, and tests a year."),
-    "quality": ("quality", CohortOptions, "What was left out, and which sites stopped or jumped."),
-}
-
-
-def add_commands(cli: typer.Typer) -> None:
-    for name, (analysis, model, purpose) in _COMMANDS.items():
-        cli.command(name, help=purpose)(command_for(analysis, model))
-
 
 def command_for(analysis: str, model: type[CohortOptions]) -> Callable[..., None]:
     def run(
@@ -58,3 +38,16 @@ def command_for(analysis: str, model: type[CohortOptions]) -> Callable[..., None
         print_result(result, output)
 
     return with_model_options(run, options=model, intake=IntakeOptions)
+
+
+estimate = command_for("incidence", AnalysisOptions)
+summary = command_for("summary", view_options.SummaryOptions)
+compare_groups = command_for("compare-groups", view_options.GroupComparisonOptions)
+compare_spans = command_for("compare-spans", view_options.SpanComparisonOptions)
+compare_sites = command_for("compare-sites", view_options.FunnelOptions)
+compare_methods = command_for("compare-methods", SeriesOptions)
+hazard_ratios = command_for("hazard-ratios", ModelOptions)
+method_advice = command_for("method-advice", view_options.AdviceOptions)
+revisions = command_for("revisions", view_options.RevisionOptions)
+cohort = command_for("cohort", view_options.CohortTableOptions)
+quality = command_for("quality", CohortOptions)

@@ -11,7 +11,6 @@ def backup(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     include_key: Annotated[bool, typer.Option("--include-key", help="Put the secret key in the backup too.")] = False,
 ) -> None:
-    """Write everything to one file. Safe while serving."""
     from app.services.backups import back_up
     from app.store.keys import KEY_FILE
 
@@ -29,7 +28,6 @@ def restore(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     key_file: Annotated[Path | None, typer.Option(help="The secret.key of the installation that made it.")] = None,
 ) -> None:
-    """Load a backup into a new database or data folder."""
     from app.services import backups
 
     manifest = backups.restore(read_settings(), file, key_file=key_file)

@@ -37,7 +37,8 @@ def read_study(paths: list[Path], options: IntakeOptions, infection: str, also_k
     readings: list[tuple[Reading, str]] = []
     for path, content in _inputs(paths):
         held = Records.concat([each.tests[infection] for each, _ in readings if infection in each.tests])
-        readings.append(_read(path, read, content))
+        people_by = [each.report.people_by for each, _ in readings if each.report.people_by]
+        readings.append(_read(path, partial(read, people_by=people_by), content))
         _report(path, readings[-1][0], readings[-1][0].count_rows({infection: held}))
     found = {name for reading, _ in readings for name in reading.tests}
     rejected = {checksum: len(reading.rejections or ()) for reading, checksum in readings if infection in reading.tests}

@@ -16,7 +16,7 @@ from app.intake.options import IntakeOptions
 from app.stats.recency.calculator_options import CALCULATOR_OPTIONS
 from app.stats.recency.options import CalibrationOptions, SensitivityOptions, SurveyOptions
 
-commands = typer.Typer(help="Incidence from one survey, and calibrating the assay.", no_args_is_help=True)
+recency = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 PanelFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="A panel of specimens.")]
 SurveyFiles = Annotated[
     list[Path] | None,
@@ -83,14 +83,14 @@ def _sensitivity(
 
 
 for _name, _purpose in _PURPOSES.items():
-    commands.command(_name, help=_purpose)(_calculator(_name))
-commands.command("survey", help="Incidence from files of tests with recency results, beside that from repeat tests.")(
+    recency.command(_name, help=_purpose)(_calculator(_name))
+recency.command("survey", help="Incidence from files of tests with recency results, beside that from repeat tests.")(
     command_for("recency-incidence", SurveyOptions)
 )
-commands.command("calibrate", help="The mean duration by each method, and the false-recent rate, from a panel.")(
+recency.command("calibrate", help="The mean duration by each method, and the false-recent rate, from a panel.")(
     with_model_options(_calibrate, options=CalibrationOptions, intake=IntakeOptions)
 )
-commands.command("sensitivity", help="How the mean duration depends on which of a panel's people are used.")(
+recency.command("sensitivity", help="How the mean duration depends on which of a panel's people are used.")(
     with_model_options(_sensitivity, options=SensitivityOptions, intake=IntakeOptions)
 )
-commands.command()(simulate.simulate_panel)
+recency.command()(simulate.simulate_panel)

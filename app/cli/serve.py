@@ -13,7 +13,6 @@ def serve(
     demo: Annotated[bool, typer.Option("--demo", help="Load a simulated network, once.")] = False,
     no_worker: Annotated[bool, typer.Option("--no-worker", help="Leave jobs to 'serotrend worker'.")] = False,
 ) -> None:
-    """Migrate the database, then serve the dashboard and the API."""
     _prepare_process()
     from app.server.running import run_server
 
@@ -23,7 +22,6 @@ def serve(
 def worker(
     until_input_ends: Annotated[bool, typer.Option("--until-input-ends", hidden=True)] = False,
 ) -> None:
-    """Import uploads and compute results."""
     _prepare_process()
     from app.jobs.child import stop_when_input_ends
     from app.jobs.worker import run_worker

@@ -21,7 +21,6 @@ def simulate(
     infection: Annotated[Literal["hiv", "chlamydia"], typer.Option(help="Whose tests to write.")] = "hiv",
     output: Output = None,
 ) -> None:
-    """Write the tests of a simulated clinic network."""
     from app.simulation.network import simulate_network
     from app.simulation.repeat_infection import simulate_chlamydia
 

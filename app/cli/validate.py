@@ -26,7 +26,6 @@ def validate(
     plots: Annotated[Path | None, typer.Option(help="Also write tables and plots to this HTML file.")] = None,
     output: Format = "table",
 ) -> None:
-    """Score the estimators on simulated cohorts whose truth is known."""
     from app.exports.spreadsheets import to_csv
     from app.simulation.validation import studies
 

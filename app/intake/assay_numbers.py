@@ -26,6 +26,7 @@ _UNDETECTED = frozenset(
         "indetectavel",
     }
 )
+_CODES_FOR_MISSING = (999, 9999, 99999)
 _ENOUGH_TO_JUDGE = 5
 Parser = Callable[[str], float | None]
 
@@ -37,8 +38,15 @@ def plain_number(text: str) -> float | None:
 
 
 def assay_value(text: str) -> float | None:
-    """A value beyond the reader's range, such as ">4.0", is taken at that limit."""
-    return plain_number(text.lstrip("<>≤≥= "))
+    """A value beyond the reader's range, such as ">4.0", is taken as just beyond it. -99 and 999 are codes."""
+    number = plain_number(text.lstrip("<>≤≥= "))
+    return None if number is None or number <= -1 or number in _CODES_FOR_MISSING else _beyond(number, text)
+
+
+def _beyond(limit: float, text: str) -> float:
+    """So that "<1.5" is below a cut-off of 1.5."""
+    side = {"<": -np.inf, ">": np.inf}.get(text[:1]) if text[1:2] != "=" else None
+    return limit if side is None else float(np.nextafter(limit, side))
 
 
 def day_count(text: str) -> float | None:
@@ -54,7 +62,7 @@ def viral_load(text: str) -> float | None:
     number = float(re.sub(r"\D", "", digits)) if _THOUSANDS.fullmatch(digits) else plain_number(digits)
     if number is None or number < 0:
         return None
-    return 0 if text.startswith(("<", "≤")) else number
+    return 0 if text.startswith(("<", "≤")) else _beyond(number, text)
 
 
 def stands_for_blank(text: str) -> bool:

@@ -11,7 +11,7 @@ from app.intake.dates import looks_like_a_date
 from app.intake.headers import looks_private
 from app.intake.layout import Layout
 from app.intake.table import Column
-from app.stats.arrays import MISSING, Bools, Ints
+from app.stats.arrays import MISSING, Bools, Ints, count_distinct
 from app.stats.labels import Labels
 
 UNKNOWN_SITE = "Unknown site"
@@ -51,8 +51,8 @@ class People:
 
     def singled_out_by(self, labels: Labels) -> bool:
         """Whether there is nearly a value for each person, as there is of names."""
-        people = len(np.unique(self.person[self.tests]))
-        return len(labels.names) >= _FEWEST_TO_JUDGE and len(labels.names) > people / 2
+        values = len(labels.names)
+        return values >= _FEWEST_TO_JUDGE and values > count_distinct(self.person[self.tests]) / 2
 
 
 def read_sites(layout: Layout, people: People, default_site: str | None) -> tuple[Labels, int]:

@@ -35,7 +35,7 @@ def identifier_key(text: str) -> str:
 
 def identifier_keys(values: Sequence[str]) -> list[str]:
     """A column that passed through floating point has ".0" after every number."""
-    keys = [identifier_key(value) for value in values]
+    keys = [value.lower() if value.isascii() and value.isalnum() else identifier_key(value) for value in values]
     if any(key.isdecimal() for key in keys):
         return keys
     return [key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key for key in keys]
@@ -61,7 +61,11 @@ def _problem_with(key: str) -> int:
 
 
 def pseudonyms(keys: Sequence[str], secret: bytes) -> NDArray[np.uint64]:
-    digests = (hashlib.blake2b(key.encode(), key=secret, digest_size=16).digest() for key in keys)
+    keyed, digests = hashlib.blake2b(key=secret, digest_size=16), []
+    for key in keys:
+        hasher = keyed.copy()
+        hasher.update(key.encode())
+        digests.append(hasher.digest())
     return np.frombuffer(b"".join(digests), np.uint64).reshape(-1, 2)
 
 

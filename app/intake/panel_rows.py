@@ -14,7 +14,7 @@ from app.intake.rejections import Rejections
 from app.intake.report import Question
 from app.intake.roles import PANEL_DAYS
 from app.intake.table import Column
-from app.stats.arrays import MISSING, Bools, Floats, Ints, group_codes
+from app.stats.arrays import MISSING, Bools, Floats, Ints
 from app.stats.figures import count_of
 from app.stats.recency.panel import Specimens
 from app.stats.results import Notice
@@ -42,7 +42,7 @@ class PanelReader:
         self._keys = identifiers.identifier_keys(person.values)
         problems, _ = identifiers.find_problems(self._keys, person.counts(self._rows))
         self.rejections.add_problems(self._rows, person, problems[person.codes], identifiers.PROBLEMS)
-        self._person = group_codes(np.array(self._keys, object))[person.codes]
+        self._person = np.unique(self._keys, return_inverse=True)[1][person.codes]
         self._reject(unreadable, values, _NOT_A_NUMBER)
 
         self._viral_load = np.full(len(rows), np.nan)

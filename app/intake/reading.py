@@ -11,6 +11,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.intake import limits
+from app.intake.fhir.people import ask_if_people_change, keep_to_earlier
 from app.intake.formats import open_table
 from app.intake.options import IntakeOptions
 from app.intake.panel_layout import decide_panel_layout
@@ -90,13 +91,17 @@ def read_tests(
     also_keep: Collection[str] = (),
     replacing: bool = False,
     recall: Recall = lambda layout: None,
+    people_by: Sequence[str] = (),
 ) -> Reading:
-    """`secret` keys the pseudonyms. `recall` gives the answers that an earlier file of a layout got."""
+    """`secret` keys the pseudonyms. `recall` gives the answers that an earlier file of a layout got. `people_by` is
+    what told people apart in earlier FHIR files, the likeliest first."""
     table, report = _open(file, options, recall, "")
     if table is None:
         return Reading(report)
     remembered = report.remembered or IntakeOptions()
+    table = keep_to_earlier(table, people_by)
     layout = decide_layout(table, remembered.then(options), also_keep)
+    ask_if_people_change(layout, remembered.then(options), people_by)
     if layout.questions:
         report.questions, report.columns = layout.questions, summarise_columns(layout)
         return Reading(report)
@@ -108,6 +113,7 @@ def read_tests(
     meanings = rows.results.meanings | rows.readings.meanings
     report.columns = summarise_columns(layout, rows.sound, rows.dates, meanings, labels_checked=bool(tests))
     report.tests = {infection: len(records) for infection, records in tests.items()}
+    report.people_by = layout.columns("person_id")[0].header if table.sources and tests else None
     report.with_readings = sum(int(records.with_a_reading().sum()) for records in tests.values())
     report.warnings, revisions = rows.notices, [] if report.questions else rows.revisions(secret)
     return Reading(report, tests, source_rows, len(table), rows.rejections, revisions=revisions)

@@ -69,6 +69,7 @@ class IntakeReport(BaseModel):
     layout: str = Field("", description="The same for files with the same headers.")
     answers: IntakeOptions = Field(description="The options that the file was read with.")
     remembered: IntakeOptions | None = Field(None, description="Earlier answers for this layout, which lie beneath.")
+    people_by: str | None = Field(None, description="For FHIR, what tells people apart.")
     questions: list[Question] = []
     warnings: list[Notice] = []
     columns: list[ColumnSummary] = []

@@ -25,6 +25,7 @@ class Revision:
     subject: int
     person: bytes | None
     retracted: bool
+    updated: int  # When its server says that it was made, or 0
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Sources:
 
     ids: Sequence[tuple[str, str]]
     revised: Ints
+    updated: Sequence[int]
 
     def keys(self, secret: bytes) -> Ints:
         """Keyed hashes, as an id could be looked up in the system that it came from. 0 stands for no id."""
@@ -73,7 +75,7 @@ class RevisionList:
         return bool(self._by_source)
 
     def struck_out(self, number: int, sender: str, source: Ints, person: NDArray[np.uint64], site_id: Ints) -> Bools:
-        """Of one file's tests. A retraction is final, and the last correction beats every other copy, even one that
+        """Of one file's tests. A retraction is final, and the newest correction beats every other copy, even one that
         is sent later in an old extract."""
         struck = np.zeros(len(source), bool)
         for row in np.flatnonzero(np.isin(source[:, 0], list(self._by_source))):
@@ -85,6 +87,7 @@ class RevisionList:
                 and (file.sender == sender or (revision.person == person[row].tobytes() and not file.own_files_only))
                 and (file.site_ids is None or site_id[row] in file.site_ids)
             ]
+            reaching.sort(key=lambda pair: pair[1].updated)
             struck[row] = any(each.retracted for _, each in reaching) or bool(
                 reaching and reaching[-1][0].number != number
             )

@@ -100,7 +100,8 @@ class RowResults:
 
         named_here = set(np.unique(infection[rows]).tolist()) - {_UNNAMED}
         default = _NAMES.index(self._layout.default_infection)
-        if named_here <= {default}:
+        # A FHIR export holds tests of everything, so there, one that names no infection is asked about.
+        if named_here <= {default} and not self._layout.table.sources:
             # Beside "HIV", a "Western blot" is more of the same, but an "Antigen test" could be of anything.
             blank = ~np.any([column.filled for column in self._assays], axis=0)
             infection[(screening | final | blank) if named_here else slice(None)] = default

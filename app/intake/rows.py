@@ -166,8 +166,9 @@ class RowReader:
                 int(keys[row, 1]),
                 None if self._person_problems[row] else people[row].tobytes(),
                 bool(sources.revised[row] == Revised.RETRACTED),
+                sources.updated[row],
             )
-            for row in np.flatnonzero(self._revising() & (keys[:, 0] != 0))
+            for row in np.flatnonzero(self._revising() & (keys[:, 0] != 0)).tolist()
         )
         return list(dict.fromkeys(found))
 
@@ -189,9 +190,7 @@ class RowReader:
 
     def _note_omissions(self, without_site: int, people: People) -> None:
         if self._layout.table.sources:
-            self._notice(
-                "fhir_person", f"People are told apart by '{self._person_column.header}'. Every file must use the same."
-            )
+            self._notice("fhir_person", f"People are told apart by '{self._person_column.header}'.")
         if without_site:
             self._notice(
                 "no_site",
@@ -206,7 +205,7 @@ class RowReader:
         days = np.concatenate(
             [self.dates[each.header].days[people.tests] for each in self._layout.columns("test_date")]
         )
-        days = np.unique(days[days != MISSING])
+        days = np.flatnonzero(np.bincount(days[days != MISSING]))
         if len(days) > 3 and np.array_equal(days, first_days(month_numbers(days))):
             self._notice(
                 "months_only",

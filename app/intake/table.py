@@ -69,6 +69,8 @@ class Column:
 
     def without(self, pattern: str, keep: str = " ") -> "Column":
         encoded = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.dictionary, pattern, keep))
+        if encoded.equals(self.dictionary):
+            return self
         encoded = encoded.dictionary_encode()
         return Column(self.header, encoded.indices.to_numpy()[self.codes], encoded.dictionary)
 
@@ -93,7 +95,17 @@ class Table:
         return len(self.lines)
 
 
-def build_table(form: str, rows: Iterator[Row]) -> Table:
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows of a table, with an Arrow dictionary array for each column."""
+
+    lines: Ints
+    extra_cells: Ints
+    columns: list[Any]
+
+
+def build_table(form: str, rows: Iterator[Row], rest: Callable[[int], Iterable[Chunk]] | None = None) -> Table:
+    """`rest`, given the table's width, takes over from `rows` once the header has been found."""
     top = list(islice((row for row in rows if any(cell.strip() for cell in row[1])), HEADER_WITHIN_ROWS))
     if not top:
         raise InputError("The file is empty. Export it again, or start from the template.")
@@ -102,7 +114,10 @@ def build_table(form: str, rows: Iterator[Row]) -> Table:
     if len(headers) > limits.COLUMNS:
         raise limits.too_large("The table", limits.COLUMNS, "columns", "Remove those that are not needed.")
 
-    lines, extra_cells, chunks = _encode(chain(top[header.first_data_row :], rows), len(headers))
+    body = rest(len(headers)) if rest else chunks_of(rows, len(headers))
+    lines, extra_cells, chunks = _joined(
+        chain(chunks_of(iter(top[header.first_data_row :]), len(headers)), body), len(headers)
+    )
     columns = [_column(name, chunks.pop(0)) for name in _distinct_names(headers)]
     columns = [column for column, name in zip(columns, headers, strict=True) if name or column.filled.any()]
     filled = extra_cells > 0
@@ -131,7 +146,7 @@ def table_from(form: str, rows: Iterable[tuple[int, Mapping[str, str]]], always:
             raise limits.too_large("The file", limits.CELLS // 10, "cells")
     if not headers:
         raise InputError("The file's tests are all empty.")
-    lines, extra_cells, chunks = _encode(iter(held), len(headers))
+    lines, extra_cells, chunks = _joined(chunks_of(iter(held), len(headers)), len(headers))
     columns = [_column(name, chunks.pop(0)) for name in _distinct_names(list(headers))]
     return Table(form, "", columns, lines, np.zeros_like(extra_cells))
 
@@ -147,32 +162,35 @@ def _distinct_names(headers: list[str]) -> list[str]:
     return names
 
 
-def _encode(rows: Iterator[Row], width: int) -> tuple[Ints, Ints, list[list[Any]]]:
-    lines, extra_cells = [np.zeros(0, np.int32)], [np.zeros(0, np.int8)]
-    chunks: list[list[Any]] = [[] for _ in range(width)]
-    total = 0
+def chunks_of(rows: Iterator[Row], width: int) -> Iterator[Chunk]:
     while True:
         # Flat lists of strings give the garbage collector nothing to walk.
-        batch_lines: list[int] = []
+        lines: list[int] = []
         cells: list[str] = []
         extra = np.zeros(_CELLS_AT_ONCE // width, np.int8)
         for line, row in islice(rows, _CELLS_AT_ONCE // width):
             if len(row) != width:
-                extra[len(batch_lines)] = -1 if len(row) < width else any(cell.strip() for cell in row[width:])
+                extra[len(lines)] = -1 if len(row) < width else any(cell.strip() for cell in row[width:])
                 row = (row + [""] * width)[:width]
-            batch_lines.append(line)
+            lines.append(line)
             cells += row
-        if not batch_lines:
-            return np.concatenate(lines), np.concatenate(extra_cells), chunks
-        total += len(batch_lines)
+        if not lines:
+            return
+        columns = [pa.array(cells[index::width], pa.large_string()).dictionary_encode() for index in range(width)]
+        yield Chunk(np.array(lines, np.int32), extra[: len(lines)], columns)
+
+
+def _joined(chunks: Iterable[Chunk], width: int) -> tuple[Ints, Ints, list[list[Any]]]:
+    held, total = [Chunk(np.zeros(0, np.int32), np.zeros(0, np.int8), [])], 0
+    for chunk in chunks:
+        held.append(chunk)
+        total += len(chunk.lines)
         if total > limits.ROWS:
             raise limits.too_large("The file", limits.ROWS, "rows")
         if total * width > limits.CELLS:
             raise limits.too_large("The file", limits.CELLS, "cells")
-        lines.append(np.array(batch_lines, np.int32))
-        extra_cells.append(extra[: len(batch_lines)])
-        for index, chunk in enumerate(chunks):
-            chunk.append(pa.array(cells[index::width], pa.large_string()).dictionary_encode())
+    columns = [[chunk.columns[index] for chunk in held[1:]] for index in range(width)]
+    return np.concatenate([each.lines for each in held]), np.concatenate([each.extra_cells for each in held]), columns
 
 
 def _column(header: str, chunks: list[Any]) -> Column:

@@ -70,9 +70,15 @@ def record_findings(session: Session, dataset: Dataset, findings: Findings) -> l
             (each.kind, _site_name(each, sites), each.occasion): each for each in alerts if each.infection == infection
         }
         known = {subject: Episode(not each.ended_at, each.seen_until) for subject, each in latest.items()}
+        for signal in signals:
+            if (alert := latest.get(signal.subject)) and alert.message == signal.message:
+                known[signal.subject] = Episode(True, data_end)
         standing, raised = follow_episodes(known, signals, data_end)
         for subject, episode in standing.items():
-            latest[subject].seen_until = episode.seen_until
+            # One that ends although no time has passed rested on tests that were taken away. Only those very tests
+            # reopen it, so that it cannot swallow a real outbreak.
+            undone = known[subject].open and not episode.open and data_end <= episode.seen_until
+            latest[subject].seen_until = date.min if undone else episode.seen_until
             still_open |= {latest[subject]} if episode.open else set()
         new += [
             Alert(

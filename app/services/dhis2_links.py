@@ -11,7 +11,7 @@ from app.services import audit
 from app.services.access import Actor
 from app.services.installation import Installation
 from app.services.outgoing import Address
-from app.services.pushes import check_periods, push_if_automatic
+from app.services.pushes import check_periods, push_if_automatic, take_back_exact_figures
 from app.stats.labels import label_key
 from app.store.datasets import keep_dataset
 from app.store.pushes import count_held, forget_held, lock_link, unfinished_pushes
@@ -109,7 +109,9 @@ def set_destination(installation: Installation, *, actor: Actor, dataset: Datase
         if new.token:
             link.sealed_token = installation.keys.seal(new.token.get_secret_value(), token_place(dataset.id, new.url))
             link.token_refused = False
-        link.url, link.trusted = new.url, new.trusted
+        was_trusted, link.url, link.trusted = link.trusted, new.url, new.trusted
+        if was_trusted and not new.trusted and count_held(session, dataset.id):
+            take_back_exact_figures(session, link, actor)
         details = {"url": new.url, "trusted": new.trusted, "new_token": bool(new.token)}
         audit.record(session, actor.name, "dhis2_destination_set", dataset, **details)
         push_if_automatic(session, dataset.id)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from app.errors import InputError
 from app.services.access import Permission
 from app.services.results import Answer, Results
 from app.stats.options import AnalysisOptions
@@ -23,6 +24,8 @@ class OutgoingTable:
         analyses_freely = results.actor.may(Permission.SEE_RESULTS, results.dataset)
         trusted_viewer = not analyses_freely and bool(grant and grant.unsuppressed)
         protect = not trusted_viewer if protect is None else protect or not (analyses_freely or trusted_viewer)
+        if not protect and results.actor.scope_in(results.dataset).describe() and "site" not in options.by:
+            raise InputError("Your figures are not the whole network's, and must not be filed as its. Add by=site.")
         asked = options if options.period == "all" else options.model_copy(update={"from_": None, "to": None})
         summed = (protect or not analyses_freely) and is_made_of_quarters(options)
         if summed:

@@ -1,6 +1,8 @@
 """A worker's side of an upload: reads the file, and stores all of its tests or none."""
 
 import gzip
+import logging
+import os
 from datetime import date
 
 from sqlalchemy.orm import Session
@@ -25,6 +27,8 @@ from app.store.revisions import save_revisions
 from app.store.sites import SiteDirectory
 from app.store.tables import Dataset, Upload
 
+logger = logging.getLogger(__name__)
+
 
 def import_upload(installation: Installation, upload_id: int) -> None:
     """Safe to run again, or twice at once: only the first to finish a round changes anything."""
@@ -43,6 +47,7 @@ def import_upload(installation: Installation, upload_id: int) -> None:
             dataset = lock_dataset(session, dataset.id)
             if current := _still_wanted(session, upload):
                 _conclude(session, dataset, current, reading)
+        logger.info("imported", extra={"fields": {"upload": upload.id, "process": os.getpid()}})
     except UNAVAILABLE:
         raise
     except SerotrendError as refusal:
@@ -96,7 +101,11 @@ def _read(installation: Installation, dataset: Dataset, upload: Upload) -> Readi
         options, replacing = IntakeOptions(**upload.options), upload.mode == "replace"
         if upload.panel:
             return read_panel(file, options, secret=secret, today=date.today(), recall=recall)
-        return read_tests(file, options, secret=secret, today=date.today(), replacing=replacing, recall=recall)
+        with installation.database.transaction() as session:
+            people_by = uploads.people_by(session, upload)
+        return read_tests(
+            file, options, secret=secret, today=date.today(), replacing=replacing, recall=recall, people_by=people_by
+        )
 
 
 def _conclude(session: Session, dataset: Dataset, upload: Upload, reading: Reading) -> None:

@@ -14,7 +14,7 @@ from app.services.access import Actor
 from app.services.installation import Installation
 from app.store import queue
 from app.store.datasets import keep_dataset
-from app.store.pushes import automatic_push_waits, latest_real_push, lock_link, push_history
+from app.store.pushes import automatic_push_waits, latest_real_push, lock_link, push_history, unfinished_pushes
 from app.store.reporting_tables import Dhis2Link, Push
 from app.store.tables import Dataset
 
@@ -98,7 +98,21 @@ def push_if_automatic(session: Session, dataset_id: int) -> None:
         _queue_push(session, Push(dataset_id=dataset_id))
 
 
+def take_back_exact_figures(session: Session, link: Dhis2Link, actor: Actor) -> None:
+    """Protected figures take their place, or else they are deleted."""
+    try:
+        check_ready(link, withdraw=False)
+        withdraw = False
+    except (ConflictError, InputError):
+        link.mapping, withdraw = link.mapping | {"automatic": False}, True
+    _queue_push(session, Push(dataset_id=link.dataset_id, requested_by=actor.name, withdraw=withdraw))
+
+
 def _queue_push(session: Session, push: Push) -> Push:
+    # An older one that is still being retried must not undo it.
+    for older in () if push.dry_run else unfinished_pushes(session, push.dataset_id):
+        if older.withdraw != bool(push.withdraw) and not older.dry_run:
+            older.status, older.error, older.retry_at = "failed", "A later request took its place.", None
     session.add(push)
     session.flush()
     queue.enqueue(session, queue.PUSH_TO_DHIS2, push_id=push.id)

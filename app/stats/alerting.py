@@ -26,7 +26,7 @@ def follow_episodes(
     standing = {subject: Episode(False, episode.seen_until) for subject, episode in known.items()}
     raised: dict[Subject, Signal] = {}
     for signal in signals:
-        subject = signal.kind, signal.site, signal.occasion
+        subject = signal.subject
         episode = known.get(subject)
         if episode and (episode.open or (signal.strong and data_end - episode.seen_until <= _SAME_EPISODE)):
             standing[subject] = Episode(True, max(data_end, episode.seen_until))

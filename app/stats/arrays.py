@@ -1,9 +1,9 @@
 """Array operations on rows that are grouped by a key."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
@@ -13,20 +13,41 @@ Bools = NDArray[np.bool_]
 
 # Sorts after every day number and label code, so a minimum prefers what is known.
 MISSING = np.iinfo(np.int32).max
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 def group_codes(*columns: Numbers) -> Ints:
     """Numbers the distinct rows of the columns 0, 1, 2... in order of first appearance."""
-    codes: Ints = np.zeros(len(columns[0]), np.int64)
-    combinations = 1
+    # Fractions are compared by their bits, so that NaN equals itself.
+    first = _first_equal_rows([(each + 0.0).view(np.uint64) if each.dtype == float else each for each in columns])
+    codes: Ints = (np.cumsum(first == np.arange(len(first))) - 1)[first]
+    return codes
+
+
+def _first_equal_rows(columns: Sequence[Numbers]) -> Ints:
+    """Sorts hashes with the row's number in their low bits. A hash table this large would not stay in the
+    processor's cache, and takes several times as long."""
+    rows = len(columns[0])
+    keys, bits = np.zeros(rows, np.uint64), np.uint64(rows.bit_length())
     for column in columns:
-        column_codes, distinct = pd.factorize(column)
-        if combinations * len(distinct) >= 2**62:
-            codes, seen = pd.factorize(codes)
-            combinations = len(seen)
-        codes = codes * len(distinct) + column_codes
-        combinations *= len(distinct)
-    return pd.factorize(codes)[0]
+        keys += column.astype(np.uint64, copy=False)
+        keys *= _GOLDEN_RATIO
+        keys ^= keys >> np.uint64(29)
+    keys >>= bits
+    keys <<= bits
+    keys |= np.arange(rows, dtype=np.uint64)
+    keys.sort()
+    new = run_starts(keys >> bits)
+    if new.all():
+        return np.arange(rows)
+    keys &= np.uint64(2 ** int(bits) - 1)
+    order, first = keys.view(np.int64), np.empty(rows, np.int64)
+    first[order] = np.repeat(order[new], np.diff(np.flatnonzero(new), append=rows))
+    # Rows that differ can share a hash. They are few, and each round settles at least the first of them.
+    unlike = np.flatnonzero(np.any([column != column[first] for column in columns], axis=0))
+    if len(unlike):
+        first[unlike] = unlike[_first_equal_rows([column[unlike] for column in columns])]
+    return first
 
 
 def first_appearances(codes: Ints) -> Bools:
@@ -44,7 +65,10 @@ def run_starts(*columns: Numbers) -> Bools:
 
 
 def reduce_runs(operation: np.ufunc, values: Numbers, starts: Bools) -> Numbers:
-    return operation.reduceat(values, np.flatnonzero(starts))
+    """For an operation that the order does not matter to. Most runs are one row long."""
+    reduced, rest = values[starts], np.flatnonzero(~starts)
+    operation.at(reduced, rest - np.arange(1, len(rest) + 1), values[rest])
+    return reduced
 
 
 def last_marked(marked: Bools, starts: Bools) -> Ints:

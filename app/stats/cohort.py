@@ -18,7 +18,7 @@ from app.stats.results import Flow
 from app.stats.return_gaps import FoundShare, found_share
 
 Fitted = TypeVar("Fitted")
-_MOST_REMEMBERED = 4
+_MOST_REMEMBERED = 6
 _ISOLATED_SHARE = 0.005
 _ISOLATED_AFTER_DAYS = 180
 

@@ -14,6 +14,7 @@ _RECENT_DAYS = 365
 _CLOSED_AFTER_DAYS = 730
 # Old person-time counts only for a group that has no recent time at all.
 _WEIGHT_OF_OLD_TIME = 1e-9
+_MOST_PAIRS = 10_000_000  # Of a group and a site, for which a full table is quicker than sorting
 
 
 def completeness(cohort: Cohort, segments: Segments, grid: Grid) -> Floats:
@@ -39,12 +40,16 @@ def completeness(cohort: Cohort, segments: Segments, grid: Grid) -> Floats:
 def _recent_person_time(cohort: Cohort, segments: Segments, grid: Grid) -> "csr_array[np.float64, tuple[int, int]]":
     """By group and site, in the year before the site's own end, so that a late reporter keeps its weight."""
     site = cohort.site.codes[segments.interval]
-    last_day = np.minimum(cohort.site_ends, grid.periods.edges[-1])[site]
+    last_day = np.minimum(cohort.site_ends, grid.periods.edges[-1]).astype(np.int32).take(site)
     recent = np.maximum(segments.end - np.maximum(segments.start, last_day - _RECENT_DAYS), 0)
     # Whole days add up exactly, in any order.
-    recent_days, all_days = (
-        csr_array((days.astype(float), (segments.group, site)), shape=(grid.groups, len(cohort.site_ends)))
-        for days in (recent, segments.end - segments.start + 1)
-    )
-    weights: csr_array[np.float64, tuple[int, int]] = recent_days + _WEIGHT_OF_OLD_TIME * all_days
-    return weights
+    days, shape = (recent, segments.end - segments.start + 1), (grid.groups, len(cohort.site_ends))
+    pair = segments.group * shape[1] + site
+    if shape[0] * shape[1] > _MOST_PAIRS:
+        pairs, pair = np.unique(pair, return_inverse=True)
+    else:
+        pairs = np.arange(pair.max(initial=-1) + 1)
+    recent_days, all_days = (np.bincount(pair, each) for each in days)
+    seen = all_days > 0
+    weights = (recent_days + _WEIGHT_OF_OLD_TIME * all_days)[seen]
+    return csr_array((weights, np.divmod(pairs[seen], shape[1])), shape=shape)

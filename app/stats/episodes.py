@@ -30,17 +30,21 @@ class Episodes:
     same_day_conflicts: int
 
 
+def people_of(records: Records, options: CohortOptions) -> Ints:
+    person = records.person_codes
+    return group_codes(person, records.site.codes) if options.identifiers == "site" else person
+
+
 def form_episodes(records: Records, options: CohortOptions) -> Episodes:
     """`records` hold positive and negative results only."""
-    own_identifiers = [records.site.codes] if options.identifiers == "site" else []
-    person = group_codes(*records.person.T, *own_identifiers)
+    person = people_of(records, options)
     order = _by_person_day_and_site(person, records)
 
     # A visit is one person's tests at one site on one day. Merging them makes the order of rows irrelevant.
     new_visit = run_starts(person[order], records.day[order], records.site.codes[order])
     visits = order[new_visit]
     person, day = person[visits], records.day[visits]
-    bits = np.left_shift(1, records.result + 2 * records.screening).astype(np.uint8)
+    bits = np.uint8(1) << (records.result.astype(np.uint8) + np.uint8(2) * records.screening)
     kinds = reduce_runs(np.bitwise_or, bits[order], new_visit)
 
     new_person = run_starts(person)
@@ -71,13 +75,23 @@ def form_episodes(records: Records, options: CohortOptions) -> Episodes:
 
 
 def _by_person_day_and_site(person: Ints, records: Records) -> Ints:
-    # One combined key sorts several times faster than three.
-    day = records.day - records.day.min(initial=0)
-    return np.argsort((person * (int(day.max(initial=0)) + 1) + day) * len(records.site.names) + records.site.codes)
+    # Sorting numbers that hold their own row is several times faster than sorting rows by a key.
+    day = records.day - records.day.min(initial=MISSING)
+    keys, bits = person * (int(day.max(initial=0)) + 1) + day, len(person).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 64:
+        return np.lexsort([records.site.codes, keys])
+    packed = np.sort(keys.view(np.uint64) << np.uint64(bits) | np.arange(len(keys), dtype=np.uint64))
+    order: Ints = (packed & np.uint64(2**bits - 1)).view(np.int64)
+    new = run_starts(packed >> np.uint64(bits))
+    tied = np.flatnonzero(~new | np.roll(~new, -1))
+    order[tied] = order[tied][np.lexsort([records.site.codes[order[tied]], keys[order[tied]]])]
+    return order
 
 
 def _fill(values: Ints, new_person: Bools, *, from_later: bool) -> Ints:
     """Only people who stay negative have later tests, so filling backwards is for what cannot change."""
+    if values.max(initial=0) != MISSING:
+        return values
     filled = values[last_marked(values != MISSING, new_person)]
     if not from_later:
         return filled

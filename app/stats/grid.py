@@ -38,7 +38,7 @@ class Grid:
 
     def period_at(self, time: Numbers) -> Ints:
         day: Ints = (time - self.periods.edges[0]).astype(np.intp, copy=False)
-        return self._period_of_day[day]
+        return self._period_of_day.take(day)
 
     def cell_at(self, time: Numbers, group: Ints) -> Ints:
         return group * len(self.periods) + self.period_at(time)
@@ -53,7 +53,7 @@ class Grid:
         ending = self.total(cells).reshape(self.groups, len(self.periods))
         ending_later = ending.sum(axis=1, keepdims=True) - ending.cumsum(axis=1)
         whole_periods: Floats = (ending_later * np.diff(self.periods.edges)).ravel()
-        return whole_periods + self.total(cells, (time - self.periods.edges[period]).ravel())
+        return whole_periods + self.total(cells, (time - self.periods.edges.take(period)).ravel())
 
     def days_between(self, start: Numbers, end: Numbers, group: Ints) -> Floats:
         """The cost is spans plus cells, however many periods a span crosses."""

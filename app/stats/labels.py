@@ -15,6 +15,8 @@ _SPACE_NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d) | (?!\d)")
 
 def label_key(text: str) -> str:
     """Equal for spellings that differ only in case or spacing. "1 23" and "12 3" stay apart."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     return _SPACE_NOT_BETWEEN_DIGITS.sub("", folded) if " " in folded else folded
 
@@ -42,7 +44,7 @@ class Labels:
         ordered = sorted(best, key=lambda key: best[key].casefold())
         position = {key: index for index, key in enumerate(ordered)}
         recode = np.array([*(position.get(key, MISSING) for key in keys), MISSING], np.int32)
-        return cls(recode[np.minimum(codes, len(keys))], tuple(best[key] for key in ordered))
+        return cls(recode.take(codes, mode="clip"), tuple(best[key] for key in ordered))
 
     @classmethod
     def missing(cls, length: int) -> "Labels":
@@ -50,9 +52,12 @@ class Labels:
 
     @classmethod
     def concat(cls, parts: Sequence["Labels"]) -> "Labels":
-        offsets = np.cumsum([0, *(len(part.names) for part in parts)])
-        codes = [part.codes.astype(np.int64) + offset for part, offset in zip(parts, offsets, strict=False)]
-        return cls.of(np.concatenate(codes), [name for part in parts for name in part.names])
+        spellings = list(dict.fromkeys(name for part in parts for name in part.names))
+        merged = cls.of(np.arange(len(spellings)), spellings)
+        code_of = dict(zip(spellings, merged.codes.tolist(), strict=True))
+        recodes = (np.array([*map(code_of.get, part.names), MISSING], np.int32) for part in parts)
+        codes = [recode.take(part.codes, mode="clip") for recode, part in zip(recodes, parts, strict=True)]
+        return cls(np.concatenate(codes), merged.names)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Labels":
         return Labels(self.codes[rows], self.names)

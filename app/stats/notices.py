@@ -45,6 +45,12 @@ def cohort_notices(cohort: Cohort, options: CohortOptions) -> Iterator[Notice]:
             message="The last test is long before the as_of date. Recent periods are judged as if every test up to "
             "that date had been sent.",
         )
+    if options.reinfection_rule == "window" and INFECTIONS[options.infection].reinfection == "none":
+        yield Notice(
+            code="lasting_positives",
+            message=f"A test for {INFECTIONS[options.infection].title} usually stays positive. With the window rule of "
+            "reinfection, each later positive counts as a new infection, so these rates may be far too high.",
+        )
     if flow.unconfirmed_positives:
         treatment = "counted as positive" if options.unconfirmed == "count" else "left out"
         yield Notice(

@@ -21,7 +21,7 @@ from app.stats.view_results import StandardSummary
 
 Place = tuple[str, ...]  # (), ("region", key) or ("site", key)
 # Other warnings hold counts.
-_HARMLESS_NOTICES = ("simulated", "no_tests", "no_repeat_testers", "history_too_short")
+_HARMLESS_NOTICES = ("simulated", "lasting_positives", "no_tests", "no_repeat_testers", "history_too_short")
 _FINEST_FIRST = (("site", "quarter"), ("site", "year"), ("region", "quarter"), ("region", "year"), ("", "quarter"))
 
 

@@ -66,8 +66,9 @@ def tabulate(study: Study, options: AnalysisOptions) -> Rates | None:
         )
     is_case = cohort.is_case[segments.interval]
     tally = ESTIMATORS[options.method](_cases(study, cohort, segments[is_case], groups), grid, options)
-    others = segments[~is_case]
-    days = tally.days_at_risk + grid.days_between(others.start, others.end, others.group)
+    days = tally.days_at_risk + grid.days_between(
+        segments.start, np.where(is_case, segments.start, segments.end), segments.group
+    )
     cut = bool((periods.edges != whole.edges).any())
     return Rates(periods, cut, groups, tally, days / DAYS_A_YEAR, partial(completeness, cohort, segments, grid))
 

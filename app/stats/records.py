@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,8 @@ class Records:
         return len(self.day)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Records":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return Records(
             self.person[rows],
             self.day[rows],
@@ -55,8 +58,8 @@ class Records:
         if not parts:
             none = np.zeros(0, np.int32)
             return cls(np.zeros((0, 2), np.uint64), none, none, none.astype(bool), Labels.missing(0), none)
-        if len(parts) == 1:
-            return parts[0]
+        if len(filled := [part for part in parts if len(part)]) == 1:
+            return filled[0]
         return cls(
             np.concatenate([part.person for part in parts]),
             np.concatenate([part.day for part in parts]),
@@ -84,6 +87,10 @@ class Records:
         return (
             np.zeros(len(self), bool) if self.readings is None else np.asarray(np.isfinite(self.readings).any(axis=1))
         )
+
+    @cached_property
+    def person_codes(self) -> Ints:
+        return group_codes(*self.person.T)
 
     def test_codes(self) -> Ints:
         """Equal for rows that describe the same test."""
@@ -121,6 +128,6 @@ class Records:
     def distinct(self) -> "Records":
         """Repeats that differ in birth date, an attribute or a reading stay, as either may hold the known value."""
         details: list[Numbers] = [labels.codes for labels in self.attributes.values()]
-        details += [] if self.readings is None else list(np.nan_to_num(self.readings, nan=np.inf).T)
+        details += [] if self.readings is None else list(self.readings.T)
         details += [] if self.source is None else list(self.source.T)
         return self[first_appearances(group_codes(self.test_codes(), self.birth_day, *details))]

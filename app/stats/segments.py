@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from app.errors import InputError
-from app.stats.arrays import MISSING, Bools, Ints, first_appearances, group_codes
+from app.stats.arrays import MISSING, Bools, Ints
 from app.stats.cohort import Cohort
 from app.stats.labels import UNKNOWN, Labels
 from app.stats.options import SelectionOptions
 from app.stats.periods import Periods, birthdays
 
 _MOST_NAMES_LISTED = 12
+_MOST_COMBINATIONS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Segments:
     group: Ints
 
     def __getitem__(self, rows: Bools | Ints) -> "Segments":
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
         return Segments(self.interval[rows], self.start[rows], self.end[rows], self.holds_close[rows], self.group[rows])
 
 
@@ -35,25 +40,29 @@ def segment(
 ) -> tuple[Segments, list[dict[str, str]]]:
     """The segments inside the periods, and the labels of each group."""
     filters = options.filters()
-    interval: Ints = np.arange(len(cohort.opened))
-    earliest, latest = periods.edges[0], periods.edges[-1]
+    rows: Ints | slice = slice(None)
+    # As plain numbers, they leave days as the narrow type that they are.
+    earliest: Ints | int = int(periods.edges[0])
+    latest: Ints | int = int(periods.edges[-1])
     dimensions: dict[str, Labels] = {}
     if "age_band" in (*by, *filters):
-        interval, band_start, band_end, dimensions["age_band"] = _age_bands(cohort, options.age_bands)
+        rows, band_start, band_end, dimensions["age_band"] = _age_bands(cohort, options.age_bands)
         earliest, latest = np.maximum(band_start, earliest), np.minimum(band_end, latest)
     for name in dict.fromkeys([*by, *filters]):
         if name not in dimensions:
-            dimensions[name] = dimension(cohort, name, regions)[interval]
+            dimensions[name] = dimension(cohort, name, regions)[rows]
 
-    closed = cohort.closed[interval]
-    start, end = np.maximum(cohort.opened[interval], earliest), np.minimum(closed, latest)
-    holds_close = (earliest <= closed) & (closed < latest) & cohort.is_case[interval]
+    closed = cohort.closed[rows]
+    start, end = np.maximum(cohort.opened[rows], earliest), np.minimum(closed, latest)
+    holds_close = (earliest <= closed) & (closed < latest) & cohort.is_case[rows]
     wanted = (start < end) | holds_close
     for name, values in filters.items():
         wanted &= np.isin(dimensions[name].codes, [code_of(dimensions[name], name, value) for value in values])
 
-    group, groups = _number_groups({name: dimensions[name][wanted] for name in by}, int(wanted.sum()))
-    return Segments(interval[wanted], start[wanted], end[wanted], holds_close[wanted], group), groups
+    kept = slice(None) if wanted.all() else np.flatnonzero(wanted)
+    interval = np.arange(len(cohort.opened))[rows][kept]
+    group, groups = _number_groups({name: dimensions[name][kept] for name in by}, len(interval))
+    return Segments(interval, start[kept], end[kept], holds_close[kept], group), groups
 
 
 def dimension(cohort: Cohort, name: str, regions: Mapping[str, str]) -> Labels:
@@ -108,10 +117,15 @@ def _age_bands(cohort: Cohort, ages: list[int]) -> tuple[Ints, Ints, Ints, Label
 
 
 def _number_groups(dimensions: Mapping[str, Labels], length: int) -> tuple[Ints, list[dict[str, str]]]:
-    if not dimensions:
-        return np.zeros(length, np.int64), [{}]
-    codes = group_codes(*(labels.codes for labels in dimensions.values()))
-    examples = np.flatnonzero(first_appearances(codes))
-    order = np.lexsort([labels.codes[examples] for labels in reversed(list(dimensions.values()))])
-    groups = [{name: labels.names[labels.codes[row]] for name, labels in dimensions.items()} for row in examples[order]]
-    return np.argsort(order)[codes], groups
+    """In the order of the labels. Only combinations that occur are kept, one dimension at a time."""
+    group: Ints = np.zeros(length, np.intp)
+    groups: list[dict[str, str]] = [{}]
+    for name, labels in dimensions.items():
+        size = len(labels.names)
+        if len(groups) * size > _MOST_COMBINATIONS:
+            raise InputError(f"There are too many groups once {name} is added. Ask for fewer breakdowns.")
+        combined = group * size + labels.codes
+        occurs = np.bincount(combined) > 0
+        groups = [groups[each // size] | {name: labels.names[each % size]} for each in np.flatnonzero(occurs).tolist()]
+        group = combined if occurs.all() else (np.cumsum(occurs) - 1)[combined]
+    return group, groups

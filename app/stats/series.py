@@ -9,7 +9,7 @@ from app.stats.incidence import estimate_incidence
 from app.stats.labels import label_key
 from app.stats.options import AnalysisOptions, SeriesOptions
 from app.stats.periods import calendar_date, months_before
-from app.stats.results import Series, SeriesSet
+from app.stats.results import Notice, Series, SeriesSet
 from app.stats.sentences import METHOD_TITLES
 from app.stats.study import Study
 from app.stats.view_options import RevisionOptions
@@ -53,12 +53,20 @@ def revisions(study: Study, options: RevisionOptions) -> SeriesSet:
 def _series(study: Study, options: SeriesOptions, variants: Mapping[str, dict[str, Any]]) -> SeriesSet:
     """The warnings are those of the first."""
     provenance = study.provenance(options)
-    results = {
-        label: estimate_incidence(study, options.as_options(AnalysisOptions, **changes))
-        for label, changes in variants.items()
-    }
+    series: list[Series] = []
+    notices: list[Notice] = []
+    for label, changes in variants.items():
+        try:
+            result = estimate_incidence(study, options.as_options(AnalysisOptions, **changes))
+        except InputError as error:
+            if not series:
+                raise
+            notices.append(Notice(code="series_left_out", message=f"'{label}' is left out. {error}"))
+        else:
+            notices += [] if series else result.warnings
+            series.append(Series(label=label, estimates=result.estimates))
     return SeriesSet(
-        series=[Series(label=label, estimates=result.estimates) for label, result in results.items()],
-        warnings=next(iter(results.values())).warnings,
+        series=series,
+        warnings=notices,
         provenance=provenance,
     )

@@ -46,6 +46,10 @@ class Signal:
     site: str | None = None
     occasion: str = ""  # Tells one silence, or one target, from another
 
+    @property
+    def subject(self) -> tuple[str, str | None, str]:
+        return self.kind, self.site, self.occasion
+
 
 def find_signals(study: Study, options: SummaryOptions) -> list[Signal]:
     """At most one of each kind for each site, or for the network."""

@@ -23,6 +23,7 @@ def save_revisions(session: Session, upload: Upload, found: Sequence[Revision]) 
             "source_subject": each.subject,
             "person": each.person and UUID(bytes=each.person),
             "retracted": each.retracted,
+            "updated": each.updated,
         }
         for each in found
     ]
@@ -34,8 +35,8 @@ def load_revisions(session: Session, live: Sequence[Upload], sites: SiteDirector
     revising, found = [upload for upload in live if upload.has_revisions], defaultdict(list)
     if revising:
         query = select(revisions).where(revisions.c.upload_id.in_([upload.id for upload in revising]))
-        for upload_id, source, subject, person, retracted in session.execute(query):
-            found[upload_id].append(Revision(source, subject, person and person.bytes, retracted))
+        for upload_id, source, subject, person, retracted, updated in session.execute(query):
+            found[upload_id].append(Revision(source, subject, person and person.bytes, retracted, updated))
     return RevisionList([_within_scope(upload, found[upload.id], sites) for upload in revising])
 
 

@@ -188,6 +188,7 @@ revisions = Table(
     Column("source_subject", BigInteger, nullable=False),
     Column("person", Uuid),
     Column("retracted", Boolean, nullable=False),
+    Column("updated", BigInteger, nullable=False),
 )
 
 specimens = Table(

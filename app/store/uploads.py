@@ -31,6 +31,15 @@ def live_uploads(session: Session, dataset_id: int) -> Sequence[Upload]:
     return session.scalars(query.order_by(Upload.queued_at, Upload.id)).all()
 
 
+def people_by(session: Session, upload: Upload) -> Sequence[str]:
+    """What told people apart in the dataset's FHIR files. The same sender's comes first, and then the latest."""
+    header = Upload.report["people_by"].astext
+    live = (
+        select(header).filter_by(dataset_id=upload.dataset_id, status="done", dry_run=False).where(header.is_not(None))
+    )
+    return list(dict.fromkeys(session.scalars(live.order_by(Upload.sender_key != upload.sender_key, Upload.id.desc()))))
+
+
 def upload_history(
     session: Session, dataset_id: int, *, sender_key: str | None, before: int | None, limit: int
 ) -> Sequence[Upload]:

@@ -23,6 +23,7 @@ def upgrade() -> None:
         sa.Column("source_subject", sa.BigInteger(), nullable=False),
         sa.Column("person", sa.Uuid()),
         sa.Column("retracted", sa.Boolean(), nullable=False),
+        sa.Column("updated", sa.BigInteger(), nullable=False),
     )
     op.create_index("revisions_upload_id_idx", "revisions", ["upload_id"])
     op.add_column("tests", sa.Column("source", sa.BigInteger()))

@@ -212,7 +212,7 @@ def zipped(name, content):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
         (b"%PDF-1.7\n", "not a table"),
         (b"<html><table><tr><td>person_id", "not a table"),
-        (b'{"resourceType": "Bundle"}', "not a table"),
+        (b'{"resourceType": "Bundle"}', "holds no Observation"),
         (b"person_id\nA\nB\n", "at least three columns"),
         (b"person_id,test_date,site\nA,2023-01-15,North\n", "No column holds the result"),
         (table("A,soon,negative,North"), "line 2, column 'test_date'.*not a date"),

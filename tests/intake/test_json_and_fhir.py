@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from app.cli.files import read_study
 from app.errors import InputError
 from app.intake.options import IntakeOptions
+from app.stats.options import CohortOptions
 from app.stats.periods import calendar_date
 from tests.support.fhir import bundle, ndjson, observation, patient
 from tests.support.files import CLEAN, estimate, listed, read, results
@@ -97,6 +98,7 @@ def test_the_real_bundles(reference_data):
     [
         ({"status": "preliminary"}, ["positive screening"]),
         ({"status": "registered"}, []),
+        ({"dataAbsentReason": {"text": "error"}}, ["neither"]),
         ({"valueCodeableConcept": None, "valueString": "Non-reactive"}, ["negative"]),
         ({"valueCodeableConcept": {"coding": [{"code": "X9"}], "text": "Reactive"}}, ["positive"]),
         (
@@ -136,6 +138,7 @@ def test_where_a_result_can_be(changes, expected):
         ({"effectiveDateTime": "2023-05"}, "not a whole day"),
         ({"effectiveDateTime": None}, "has no date"),
         ({"subject": {"reference": "Group/ward"}}, "not a Patient"),
+        ({"focus": [{"reference": "RelatedPerson/1"}]}, "someone other"),
         ({"status": None}, "no valid status"),
     ],
 )
@@ -280,3 +283,70 @@ def test_a_location_that_manages_itself():
         "a", "p", "2023-01-01", "negative", performer=[{"reference": "#x"}], contained=[place | {"id": "x"}]
     )
     assert listed(read(bundle(test)))[0][2] == "North Clinic"
+
+
+def outcome(tmp_path, *contents, **options):
+    """People and HIV cases, from files read in turn."""
+    paths = [tmp_path / f"{number}.json" for number in range(len(contents))]
+    for path, content in zip(paths, contents, strict=True):
+        path.write_bytes(content)
+    flow = read_study(paths, IntakeOptions(**options), "hiv", ()).cohort(CohortOptions()).flow
+    return flow.people, flow.cases
+
+
+NEGATIVE, POSITIVE = observation("a", "p", "2023-01-01", "negative"), observation("b", "p", "2023-06-01", "positive")
+
+
+def test_a_component_keeps_its_panels_infection(tmp_path):
+    panel = {"code": {"coding": [{"code": "21613-5"}]}, "valueCodeableConcept": None}
+    panel["component"] = [{"code": {"text": "Result"}, "valueString": "positive"}]
+    assert outcome(tmp_path, bundle(NEGATIVE, POSITIVE | panel)) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"code": {"coding": [{"code": "8041-6"}], "text": "Confirmatory test"}},
+        {"valueCodeableConcept": {"coding": [{"code": "R", "display": "Rejected specimen"}]}},
+        {"valueCodeableConcept": {"coding": [{"code": "10828004", "display": "Negative"}]}},
+    ],
+)
+def test_what_could_be_misread_as_an_hiv_case_is_asked_about(changes):
+    assert read(bundle(NEGATIVE, POSITIVE | changes)).report.questions
+
+
+def test_files_keep_to_one_way_of_telling_people_apart(tmp_path):
+    first = bundle(patient("p", "17"), NEGATIVE)
+    in_care = patient("p", "17")
+    in_care["identifier"].append({"system": "urn:example:art", "value": "5", "use": "official"})
+    assert outcome(tmp_path, first, bundle(in_care, POSITIVE)) == (1, 1)
+    assert outcome(tmp_path, first, bundle(patient("p", "17"), POSITIVE, kind="searchset")) == (1, 1)
+    elsewhere = patient("p") | {"identifier": [{"system": "urn:example:other-clinic", "value": "17"}]}
+    for second in (bundle(POSITIVE), bundle(elsewhere, POSITIVE)):
+        with pytest.raises(InputError, match="Earlier FHIR files told people apart"):
+            outcome(tmp_path, first, second)
+
+
+def test_patients_are_not_linked_by_chance(tmp_path):
+    apart = [
+        test | {"subject": {"reference": f"https://{host}.example/fhir/Patient/1"}}
+        for host, test in (("a", NEGATIVE), ("b", POSITIVE))
+    ]
+    assert outcome(tmp_path, ndjson(*apart)) == (2, 0)
+    two = patient("p") | {
+        "identifier": [{"system": "urn:household", "value": "1"}, {"system": "urn:record", "value": "2"}]
+    }
+    assert read(bundle(two, NEGATIVE)).report.questions[0].option == "column"
+
+
+def test_the_newest_copy_counts_whatever_the_order(tmp_path):
+    def version(number, result, **more):
+        meta = {"versionId": str(number), "lastUpdated": f"2023-07-0{number}T10:00:00Z"}
+        return observation("b", "p", "2023-06-01", result, meta=meta, **more)
+
+    wrong, right = version(2, "positive", status="corrected"), version(3, "negative")
+    for files in ([[wrong], [right]], [[right], [wrong]], [[right, wrong, version(1, "positive")]]):
+        assert outcome(tmp_path, ndjson(NEGATIVE), *(ndjson(*each) for each in files)) == (1, 0)
+    misfiled = POSITIVE | {"id": "0b9c1e52-7d4a-4c11-9f3e-6a2d8b7c5e10"}
+    moved = misfiled | {"status": "corrected", "subject": {"reference": "Patient/q"}}
+    assert outcome(tmp_path, ndjson(NEGATIVE, misfiled), ndjson(moved)) == (2, 0)

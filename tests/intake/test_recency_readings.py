@@ -3,6 +3,7 @@ import pytest
 
 from app.errors import InputError
 from app.intake import assay_numbers
+from app.intake.assay_numbers import assay_value, viral_load
 from tests.support.files import HEADER, csv_bytes, offered, read, table
 
 
@@ -21,7 +22,7 @@ def readings(reading):
 def test_assay_values(header):
     assert readings(with_columns([header], ["0,75"], [">4.0"], [""])) == [
         [0.75, None, None],
-        [4, None, None],
+        [np.nextafter(4, 5), None, None],
         [None] * 3,
     ]
 
@@ -51,7 +52,7 @@ def test_an_unknown_label_is_asked_about_because_dropping_it_would_bias_the_shar
     [
         *[(text, 1500) for text in ("1500", "1,500", "1.500", "1 500", "1.5E+03", "1500.0", "1500 copies/mL")],
         *[(text, 0) for text in ("<40", "< 1,000", "Target not detected", "LDL")],
-        (">10,000,000", 10**7),
+        (">10,000,000", np.nextafter(1e7, 1e8)),
         *[(text, None) for text in ("high", "-5", "1,50,0", "inf", "1e999")],
     ],
 )
@@ -70,3 +71,9 @@ def test_what_is_not_kept_is_reported():
     assert ([row[0] for row in readings(reading)], reading.report.with_readings) == ([None, None, 0.5], 1)
     assert [warning.code for warning in reading.report.warnings] == ["readings_unusable", "readings_without_positive"]
     assert reading.tests["hiv"].attributes == {}
+
+
+def test_codes_for_missing_are_no_values_and_a_limit_keeps_its_side():
+    assert [assay_value(text) for text in ("-99", "999", "-0.02", "99")] == [None, None, -0.02, 99]
+    assert assay_value("<1.5") < assay_value("<=1.5") == 1.5 < assay_value(">1.5")
+    assert viral_load(">1000") > 1000

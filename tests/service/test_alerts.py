@@ -53,3 +53,14 @@ def test_a_trusted_webhook_gets_the_words_and_is_tried_again_under_the_same_id(a
 
 def test_the_demo_has_crossed_its_target(api):
     assert "below-target" in [alert["kind"] for alert in api.alerts("demo", infection="hiv")]
+
+
+def test_an_alert_from_a_mistaken_upload_does_not_swallow_a_real_outbreak(api):
+    slug = api.new_dataset(USUAL)
+    mistake = api.upload(slug, OUTBREAK)
+    (first,) = api.alerts(slug)
+    api.delete(f"/uploads/{mistake['id']}")
+    assert api.alerts(slug, status="open") == []
+    api.upload(slug, network(clinic("Small", {"2022Q2": 12}, people=0)))
+    (second,) = [each for each in api.alerts(slug, status="open") if each["kind"] == "site-high"]
+    assert (second["id"] > first["id"], "about 12" in second["message"]) == (True, True)

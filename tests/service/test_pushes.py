@@ -178,3 +178,20 @@ def test_the_token_is_never_shown_stored_or_sent_elsewhere(service, api, pages, 
     stored = service.query("SELECT l::text FROM dhis2_links l UNION SELECT e::text FROM audit_events e")
     seen = [api.get(link.path).text, pages.get(f"/datasets/{link.slug}/settings/dhis2").text, service.log.read_text()]
     assert not any(form in text for text in (*seen, str(stored)) for form in (token, token.encode().hex()))
+
+
+def test_an_older_push_that_is_being_retried_does_not_undo_a_withdrawal(link):
+    link.push()
+    link.dhis2.scripted = [(503, "")]
+    retrying = link.push("retrying")
+    assert (link.push(withdraw=True)["status"], link.dhis2.values) == ("done", {})
+    assert link.api.get(f"{link.path}/pushes/{retrying['id']}").json()["status"] == "failed"
+
+
+@pytest.mark.parametrize(("period", "cases"), [("quarter", {5, 10}), ("month", set())])
+def test_ending_trust_takes_back_exact_figures(link, period, cases):
+    link.connect(trusted=True)
+    link.map(period=period)
+    assert link.push()["summary"]["imported"]
+    link.connect(trusted=False)
+    assert (link.latest()["status"], set(link.cases().values())) == ("done", cases)

@@ -153,3 +153,9 @@ def test_surveys_of_the_planned_size_have_the_wanted_precision():
     assert rates.std() / rates.mean() == pytest.approx(0.15, rel=0.01)
     with pytest.raises(InputError, match="No survey is large enough"):
         calculate("sample-size", **plan, rse=0.05)
+
+
+@pytest.mark.parametrize("positive", range(300, 400, 13))
+def test_the_upper_bound_of_a_zero_never_shrinks_to_nothing(positive):
+    found = calculate("incidence", negative=4500, positive=positive, recent=0, **ASSAY)
+    assert found.upper >= 100 * 365.25 * 0.5 / (200 * 4500)

@@ -133,3 +133,7 @@ def test_the_advice_turns_from_the_default_when_tests_are_far_apart(seldom_teste
     )
     with pytest.raises(InputError, match="at least 10 cases"):
         advise(study_of(CLEAN), AdviceOptions())
+
+
+def test_the_window_rule_warns_where_a_positive_lasts():
+    assert "lasting_positives" in {each.code for each in estimate(CLEAN, reinfection="window").warnings}

@@ -6,7 +6,7 @@ from typing import Any
 
 from app.intake.assays import Assay, mentions_an_infection, read_assays
 from app.intake.fhir.resources import Resource, Resources, at, each, identifier_in, text, type_and_id, wordings
-from app.intake.results import is_known_result
+from app.intake.results import UNRECOGNISED, read_results
 
 PATIENT_ID, IDENTIFIER = "Patient id", "Identifier "
 # Each other column, and its use.
@@ -27,7 +27,10 @@ def person_cells(observation: Resource, resources: Resources) -> tuple[dict[str,
     preferred = set()
     for identifier in each(patient, "identifier"):
         if text(identifier, "use") not in ("old", "temp"):
-            cells[header := IDENTIFIER + text(identifier, "system")] = text(identifier, "value")
+            header = IDENTIFIER + (text(identifier, "system") or next(wordings(at(identifier, "type")), ""))
+            while cells.get(header) not in (None, "", text(identifier, "value")):
+                header += "+"
+            cells[header] = text(identifier, "value")
             if _PREFERRED_IDENTIFIERS & {text(identifier, "use"), *wordings(at(identifier, "type"))}:
                 preferred.add(header)
     born = text(patient, "birthDate")
@@ -50,8 +53,10 @@ def date_of(observation: Resource, resources: Resources) -> tuple[str, bool]:
     return taken or text(observation, "issued"), not taken
 
 
-def site_of(observation: Resource, resources: Resources) -> str:
-    """Where the person was seen comes first, as the performer may be a central laboratory."""
+def site_of(observation: Resource, resources: Resources) -> tuple[str, bool]:
+    """Where the person was seen comes first, as the performer may be a central laboratory. Also whether it is only an
+    id, for want of a name."""
+    ids = set()
 
     def name_of(reference: Any, kind: str, *, surely: bool = True) -> str:
         found, (named_kind, name) = resources.find(reference, kind, observation), type_and_id(reference)
@@ -59,7 +64,8 @@ def site_of(observation: Resource, resources: Resources) -> str:
             return ""  # A performer may be a person, whose name is no site.
         if kind == "Location" and (manager := at(found, "managingOrganization")):
             return name_of(manager, "Organization")
-        return text(found, "name") or text(reference, "display") or identifier_in(reference)[1] or name
+        ids.add(only_id := identifier_in(reference)[1] or name)
+        return text(found, "name") or text(reference, "display") or only_id
 
     encounter = resources.find(at(observation, "encounter"), "Encounter", observation)
     names = [
@@ -67,13 +73,19 @@ def site_of(observation: Resource, resources: Resources) -> str:
         *(name_of(at(place, "location"), "Location") for place in each(encounter, "location")),
         *(name_of(performer, "Organization", surely=False) for performer in each(observation, "performer")),
     ]
-    return next(filter(None, names), "")
+    site = next(filter(None, names), "")
+    return site, bool(site) and site in ids
 
 
 def findings(observation: Resource) -> Iterator[dict[str, str]]:
     """Its own result. A panel that has none gives those of its components."""
-    own = _finding(observation)
-    parts = [found for part in each(observation, "component") if (found := _finding(part))["Result"]]
+    own = {"Test": _test_name(observation), "Result": _result(observation)}
+    parts = [
+        # Under any name but a plain "Result", a component could be a control line.
+        {"Test": own["Test"] if _assay(name := _test_name(part)) == Assay() else name, "Result": result}
+        for part in each(observation, "component")
+        if (result := _result(part))
+    ]
     yield from parts if parts and not own["Result"] else [own]
 
 
@@ -84,29 +96,44 @@ def may_be_a_test(observation: Resource) -> bool:
         at(observation, "valueCodeableConcept"),
         *(at(part, "code") for part in each(observation, "component")),
     ]
-    return any(_is_test(name) or _mentions_an_infection(name) for concept in concepts for name in wordings(concept))
+    return any(_mentions_an_infection(name) for concept in concepts for name in wordings(concept))
 
 
-def _finding(part: Resource) -> dict[str, str]:
+def _test_name(part: Resource) -> str:
+    """What names the infection comes first. Words that are not recognised will be asked about."""
     names = list(wordings(at(part, "code")))
-    values = [
-        *wordings(at(part, "valueCodeableConcept")),
-        *filter(None, [text(part, "valueString")]),
-    ]
-    flags = [wording for concept in each(part, "interpretation") for wording in wordings(concept)]
+    recognised = [name for name in names if (assay := _assay(name)) and (assay.infection or assay.skip)]
+    return next(iter([*recognised, *filter(_mentions_an_infection, names), *names[::-1]]), "")
+
+
+def _result(part: Resource) -> str:
+    if at(part, "dataAbsentReason"):
+        return "not done"
+    written = _in_words(at(part, "valueCodeableConcept")) or text(part, "valueString")
+    flagged = next(filter(None, map(_in_words, each(part, "interpretation"))), "")
     plain = text(part, "valueBoolean") or text(part, "valueInteger") or text(part, "valueQuantity", "value")
     # An interpretation stands in for a number, but never overrules words that are not understood.
-    known = next(filter(_is_result, values or flags), None)
-    return {
-        "Test": next(filter(_is_test, names), names[-1] if names else ""),
-        "Result": known or (values[-1] if values else plain or (flags[-1] if flags else "")),
-    }
+    return written or (flagged if _meaning(flagged) != UNRECOGNISED else "") or plain or flagged
+
+
+def _in_words(concept: Any) -> str:
+    """A local code such as R can mean anything, so beside words, only the numbers of SNOMED CT and CIEL count."""
+    codes, everything = [text(coding, "code") for coding in each(concept, "coding")], list(wordings(concept))
+    words = [one for one in everything if one not in codes]
+    trusted = [one for one in everything if one in words or not words or one[0].isdigit()]
+    known = {_meaning(one): one for one in trusted[::-1] if _meaning(one) != UNRECOGNISED}
+    # If they disagree, the pair is no known word, and is asked about.
+    return " / ".join(sorted(known.values())) or next(iter(trusted[::-1]), "")
 
 
 @lru_cache(4096)
-def _is_test(name: str) -> bool:
-    return read_assays([name])[0] not in (None, Assay())
+def _assay(name: str) -> Assay | None:
+    return read_assays([name])[0]
+
+
+@lru_cache(4096)
+def _meaning(value: str) -> int:
+    return int(read_results([value], [True], (), trust_numbers=False, only_column=True)[0])
 
 
 _mentions_an_infection = lru_cache(4096)(mentions_an_infection)
-_is_result = lru_cache(4096)(is_known_result)

@@ -68,9 +68,9 @@ def smooth_scenarios() -> list[Scenario]:
         return 0.06 * 0.78**time
 
     return [
-        scenario("0.1, flat", lambda time: np.full_like(time, 0.001)),
+        scenario("0.1, flat", _level(0.001)),
         scenario("0.05 falling to 0.02", lambda time: _weibull(0.001, 0.5, time + 1)),
-        scenario("1, flat", lambda time: np.full_like(time, 0.01)),
+        scenario("1, flat", _level(0.01)),
         scenario("6, falling 22% a year, 3-yearly tests", falling, 3, "year"),
         scenario("2, dropping at once to 0.8", lambda time: np.where(time < 2.5, 0.02, 0.008)),
         scenario("6, falling 22% a year, 3-yearly tests, none after the end", falling, 3, "year", cut=True),
@@ -81,7 +81,34 @@ def smooth_scenarios() -> list[Scenario]:
             "1, rising to 2.7 then falling, yearly tests", lambda time: 0.027 * np.exp(-0.4 * np.abs(time - 2.5)), 1
         ),
         Scenario(_network_with_outbreak, _outbreak_views(), {**POISSON_BINOMIAL, **SMOOTH}),
+        _one_site("a site of 150 that stays at 4 while the network drops to 1", _level(0.04), _drop, 150),
+        _one_site("a site of 300 that drops from 4 to 1 alone", _drop, _level(0.04), 300),
+        _one_site("a site of 500 at 1, as a site at 5 joins", _level(0.01), _level(0.01), 500, joining=_level(0.05)),
     ]
+
+
+def _level(rate: float) -> Hazard:
+    return lambda time: np.full_like(time, rate)
+
+
+def _drop(time: Floats) -> Floats:
+    return np.where(time < 2, 0.04, 0.01)
+
+
+def _one_site(name: str, own: Hazard, others: Hazard, people: int, joining: Hazard | None = None) -> Scenario:
+    """`joining` is the hazard of a third of the people, who are followed for the last two years only."""
+
+    def simulate(generator: Generator) -> Study:
+        number = np.arange(_PEOPLE)
+        site = np.where(number < people, 0, np.where((number >= 2 * _PEOPLE // 3) & bool(joining), 2, 1))
+        entry, (person, time) = 3.0 * (site == 2), routine_visits(generator, _PEOPLE, 0.5, 5)
+        infected = np.choose(
+            site, [infection_times(generator, each, entry) for each in (own, others, joining or others)]
+        )
+        followed = time >= entry[person]
+        return study_of((person[followed], time[followed]), infected, Labels(site[person[followed]], ("A", "B", "C")))
+
+    return Scenario(simulate, [Years(5, 0, "year", {"site": ["A"]}).view(name, own)], {**POISSON_BINOMIAL, **SMOOTH})
 
 
 def _usual(time: Floats) -> Floats:
@@ -111,7 +138,7 @@ def _outbreak_views() -> list[View]:
 
 
 def blurring_warnings(repeats: int, seed: int) -> Iterator[dict[str, Any]]:
-    for number, scenario in enumerate(each for each in smooth_scenarios() if len(each.views) == 1):
+    for number, scenario in enumerate(each for each in smooth_scenarios() if not each.views[0].options.site):
         (view,), generator = scenario.views, np.random.default_rng([seed, number])
         studies = (scenario.simulate(generator) for _ in tracked(view.name, range(repeats)))
         warned = sum(any(blurring_notices(study, view.options)) for study in studies)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import vstack
 
 from app.stats.arrays import Floats, Ints
 from app.stats.cohort import Cohort
@@ -18,6 +19,8 @@ from app.stats.smoothing.posterior import Curve, fit_curve
 from app.stats.smoothing.priors import group_shapes, network_shapes
 
 _MOST_CELLS = 130
+_ROUNDS_FOR_LEVELS = 100
+_CASES_BEFOREHAND = 2  # Holds the level of a site with few cases near the network's
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,13 @@ def estimate(cases: Cases, grid: Grid, options: AnalysisOptions) -> Tally:
         years = overlaps * exposure.years
         followed = years.any(axis=1)
         shares = years[followed] / years[followed].sum(axis=1, keepdims=True)
-        rates = network.curve.averaged(shares)
-        if case_weights is not None:
+        if case_weights is None:
+            rates = network.curve.averaged(shares)
+        else:
+            shared = cohort.remembered("smooth within sites", lambda: _fit_within_sites(cohort, network.cells))
             shapes = group_shapes(len(network.cells), network.cell_years)
-            own = fit_curve(exposure, case_weights, network.curve.log_hazard, shapes).averaged(shares)
-            rates = replace(own, variances=own.variances + rates.variance)
+            own = fit_curve(exposure, case_weights, shared.log_hazard, shapes).averaged(shares)
+            rates = replace(own, variances=own.variances + shared.averaged(shares).variance)
         figures[:, number, followed] = 100 * np.exp([rates.quantile(each) for each in (0.5, tail, 1 - tail)])
     return replace(_shared_by_hazard(cases, grid, network), modelled_rates=figures.reshape(3, -1))
 
@@ -73,8 +78,28 @@ def _fit_network(cohort: Cohort) -> _Network:
     cells = Periods(edges, ("",) * (len(edges) - 1))
     everyone, _ = segment(cohort, cells, SelectionOptions(), [], {})
     ((exposure, case_weights),) = _exposures(cohort, everyone, Grid(cells, 1))
-    crude = np.full(len(cells), np.log(cohort.flow.cases / exposure.years.sum()))
-    return _Network(cells, fit_curve(exposure, case_weights, crude, network_shapes(len(cells), _cell_years(cells))))
+    return _Network(cells, _fit_whole(exposure, case_weights, cells))
+
+
+def _fit_whole(exposure: Exposure, case_weights: Floats, cells: Periods) -> Curve:
+    crude = np.full(len(cells), np.log(len(case_weights) / exposure.years.sum()))
+    return fit_curve(exposure, case_weights, crude, network_shapes(len(cells), _cell_years(cells)))
+
+
+def _fit_within_sites(cohort: Cohort, cells: Periods) -> Curve:
+    """The curve that groups borrow. Each site has a level of its own, or one at high risk that joins the network
+    would seem to raise the rate everywhere."""
+    segments, groups = segment(cohort, cells, SelectionOptions(), ["site"], {})
+    sites = [exposure for exposure, _ in _exposures(cohort, segments, Grid(cells, len(groups)))]
+    years = np.array([each.years for each in sites])
+    cases = np.array([(1 / each.case_years.sum(axis=1)) @ each.case_years for each in sites])
+    levels = np.ones(len(sites))
+    for _ in range(_ROUNDS_FOR_LEVELS):
+        rate = cases.sum(axis=0) / np.maximum(levels @ years, 1e-12)
+        levels = (cases.sum(axis=1) + _CASES_BEFOREHAND) / (years @ rate + _CASES_BEFOREHAND)
+    case_years = vstack([level * each.case_years for level, each in zip(levels, sites, strict=True)], format="csr")
+    scaled = Exposure(cells.edges, levels @ np.array([each.non_case_years for each in sites]), case_years)
+    return _fit_whole(scaled, np.ones(case_years.shape[0]), cells)
 
 
 def _exposures(cohort: Cohort, segments: Segments, grid: Grid) -> Iterator[tuple[Exposure, Floats]]:

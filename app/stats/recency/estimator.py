@@ -131,8 +131,11 @@ def estimate_both_ways(survey: Survey, assay: AssayProperties, options: Bounding
 
 
 def contradicts(survey: Survey, assay: AssayProperties, options: Bounding) -> bool:
-    """Whether there are too few recent results for the false-recent rate to hold here."""
-    return bool(survey.assayed) and survey.recent_share_limit(options) <= assay.frr
+    """Whether there are too few recent results for the false-recent rate to hold here: even at their upper limit,
+    they leave room for less than half of one true one."""
+    if not (survey.assayed and assay.frr):
+        return False
+    return (survey.recent_share_limit(options) - assay.frr) * survey.assayed < 0.5
 
 
 def _upper_bound_of_zero(survey: Survey, assay: AssayProperties, options: Bounding) -> float:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats, Ints, group_codes, last_marked, run_starts
-from app.stats.episodes import Episodes, form_episodes
+from app.stats.arrays import Bools, Floats, Ints, last_marked, run_starts
+from app.stats.episodes import Episodes, form_episodes, people_of
 from app.stats.options import SelectionOptions, SeriesOptions
 from app.stats.periods import Periods, day_number, periods_covering
 from app.stats.records import READINGS, Records, Result
@@ -95,7 +95,7 @@ def _readings(records: Records, episodes: Episodes, options: SelectionOptions) -
     if records.readings is None:
         return highest
     # People are numbered as `form_episodes` numbers them.
-    person = group_codes(*records.person.T, *([records.site.codes] if options.identifiers == "site" else []))
+    person = people_of(records, options)
     rows = records.with_a_reading()
     episode = np.searchsorted(episodes.person * 2**32 + episodes.day, person[rows] * 2**32 + records.day[rows], "right")
     towards = np.array([1, -1, 1])

@@ -30,7 +30,8 @@ class Mixture:
     @property
     def variance(self) -> Floats:
         between: Floats = (self.means - self.weights @ self.means) ** 2
-        return self.weights @ (self.variances + between)
+        total: Floats = self.weights @ (self.variances + between)
+        return total
 
     def quantile(self, probability: float) -> Floats:
         spread = np.sqrt(self.variances)
@@ -69,11 +70,12 @@ def fit_curve(exposure: Exposure, case_weights: Floats, centre: Floats, families
     """`centre` is the log hazard from which the shapes depart."""
     likelihood = _Likelihood(exposure, case_weights)
     evidence, log_hazards, spreads = [], [], []
-    for bases, chances in _batches(families, len(case_weights)):
-        log_hazard, log_posterior, roots = _modes(likelihood, centre, bases)
-        evidence.append(np.log(chances) + log_posterior + np.linalg.slogdet(roots)[1])
+    level = np.full(len(centre), np.log(np.average(np.exp(centre), weights=exposure.years)))
+    for family in _batches(families, len(case_weights)):
+        log_hazard, log_posterior, roots = _modes(likelihood, centre if family.follows else level, family.bases)
+        evidence.append(np.log(family.chances) + log_posterior + np.linalg.slogdet(roots)[1])
         log_hazards.append(log_hazard)
-        spreads += list(bases @ roots)
+        spreads += list(family.bases @ roots)
     weights = softmax(np.concatenate(evidence))
     kept = np.flatnonzero(weights > _NEGLIGIBLE)
     return Curve(
@@ -81,11 +83,11 @@ def fit_curve(exposure: Exposure, case_weights: Floats, centre: Floats, families
     )
 
 
-def _batches(families: Sequence[Shapes], cases: int) -> Iterator[tuple[Floats, Floats]]:
+def _batches(families: Sequence[Shapes], cases: int) -> Iterator[Shapes]:
     for family in families:
         size = max(1, _NUMBERS_AT_ONCE // (max(cases, 1) * family.bases.shape[2]))
         for first in range(0, len(family.bases), size):
-            yield family.bases[first : first + size], family.chances[first : first + size]
+            yield Shapes(family.bases[first : first + size], family.chances[first : first + size], family.follows)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ A shape is a basis whose coefficients are standard normal, which is a penalty wr
 Sizes are standard deviations of the log hazard, with time in years.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +22,7 @@ class Shapes:
 
     bases: Floats  # By shape, cell and coefficient
     chances: Floats
+    follows: bool = True  # Whether they depart from the curve that they are given, or only from its mean
 
 
 @lru_cache(8)
@@ -48,12 +49,15 @@ def group_shapes(cells: int, cell_years: float) -> tuple[Shapes, ...]:
     stride = max(1, round(0.25 / cell_years), cells // 40)
     spells = [(first <= cell) & (cell < first + length) for length in lengths for first in range(0, cells, stride)]
     return _kept(
-        _shapes(0.55, [[size * level, tilt * slope] for size in levels[:2] for tilt in (0.02, 0.15)]),
-        _shapes(0.2, [[size * level, tilt * slope] for size in levels[2:] for tilt in (0.02, 0.15)]),
+        _shapes(0.45, [[size * level, tilt * slope] for size in levels[:2] for tilt in (0.02, 0.15)]),
+        _shapes(0.15, [[size * level, tilt * slope] for size in levels[2:] for tilt in (0.02, 0.15)]),
         _shapes(
-            0.12, [[size * level, 0.1 * slope, sway * wandering] for size in levels[1::2] for sway in (0.2, 0.5, 1)]
+            0.08, [[size * level, 0.1 * slope, sway * wandering] for size in levels[1::2] for sway in (0.2, 0.5, 1)]
         ),
-        _shapes(0.13, [[0.5 * level, 1.5 * spell] for spell in spells]),
+        _shapes(0.12, [[0.5 * level, 1.5 * spell] for spell in spells]),
+        # A group may have missed what happened elsewhere, such as a roll-out, or have had it alone.
+        replace(_shapes(0.12, [[level, tilt * slope] for tilt in (0.02, 0.15)]), follows=False),
+        replace(_shapes(0.08, [[level, cell >= first] for first in range(1, cells, stride)]), follows=False),
     )
 
 
