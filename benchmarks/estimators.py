@@ -34,7 +34,7 @@ def beside_pyears(export: Path, folder: Path) -> Iterator[Comparison | str]:
     midpoint = table("midpoint")
     baseline, r_megabytes = _run_pyears(study, midpoint, folder)
     _require_the_same(midpoint, pd.read_csv(folder / "pyears.csv"))
-    yield f"Both give the same mid-point table: {len(midpoint.person_years):,} cells, {midpoint.tally.cases.sum():.0f} cases."
+    yield f"Both give the same mid-point table, in all {len(midpoint.person_years):,} cells."
 
     yield Comparison(
         "Poisson-binomial, all sites by quarter",
@@ -52,8 +52,12 @@ def beside_pyears(export: Path, folder: Path) -> Iterator[Comparison | str]:
     )
     whole = median_seconds(lambda: estimate_incidence(study, AnalysisOptions(by=["site"])), _RUNS)
     yield f"With completeness, flags and result rows, which pyears does not make, Poisson-binomial takes {whole:.3g} s."
-    yield f"Peak memory: {peak_megabytes(os.getpid()):,.0f} MB with reading the export, and {r_megabytes:,.0f} MB in R from intervals."
+    yield f"Peak memory: {_own_megabytes()} from the export, and {r_megabytes:,.0f} MB in R from the intervals."
     yield from _models(study)
+
+
+def _own_megabytes() -> str:
+    return f"{peak_megabytes(os.getpid()):,.0f} MB"
 
 
 def _run_pyears(study: Study, rates: Rates, folder: Path) -> tuple[float, float]:
@@ -79,9 +83,9 @@ def _models(study: Study) -> Iterator[str]:
     covariates = ["age", "age_squared", "sex", "prep", "region"]
     fit = seconds(lambda: hazard_ratios(study, ModelOptions(covariates=covariates)))
     draws = seconds(lambda: estimate_incidence(study, AnalysisOptions(method="g-imputation", covariates=covariates)))
-    yield f"G-imputation with five covariates: {fit:.2g} s to fit, {draws:.2g} s for 50 imputations, {peak_megabytes(os.getpid()):,.0f} MB."
+    yield f"G-imputation with five covariates: {fit:.2g} s to fit, {draws:.2g} s to impute, {_own_megabytes()}."
     network, sites = (
         seconds(lambda by=by: estimate_incidence(study, AnalysisOptions(method="smooth", by=by)))
         for by in ([], ["site"])
-    )  # type: ignore[misc]
+    )
     yield f"Smooth: {network:.2g} s for the network, and {sites:.2g} s more for all sites."

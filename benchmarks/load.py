@@ -21,7 +21,8 @@ _SECONDS_A_TURN = 0.5
 _MOST_TURNS = 60
 _STATIC_SERVER = """
 import sys, uvicorn, starlette.staticfiles
-uvicorn.run(starlette.staticfiles.StaticFiles(directory=sys.argv[1]), host="127.0.0.1", port=int(sys.argv[2]), log_level="warning")
+files = starlette.staticfiles.StaticFiles(directory=sys.argv[1])
+uvicorn.run(files, host="127.0.0.1", port=int(sys.argv[2]), log_level="warning")
 """
 
 

@@ -52,6 +52,9 @@ class Client:
         )
         return taken
 
+    def describe_memory(self) -> str:
+        return f"Peak memory: {', '.join(f'{name} {peak:,.0f} MB' for name, peak in self.peak_megabytes().items())}."
+
     def peak_megabytes(self) -> dict[str, float]:
         web = psutil.Process(self.service.web.pid)
         workers = [
@@ -108,7 +111,7 @@ def uploads(client: Client, usual: Path, national: Path, runs: int) -> Iterator[
     )
     peaks = client.peak_megabytes()
     yield Comparison("Peak memory of any process, ten times the data", max(peaks.values()), 2000, "2 GB", 1, "MB")
-    yield "Peak memory: " + ", ".join(f"{name} {peak:,.0f} MB" for name, peak in peaks.items()) + "."
+    yield client.describe_memory()
 
 
 def _bare_copy(client: Client, export: Path) -> float:

@@ -17,6 +17,9 @@ from app.intake.revisions import Sources
 from app.stats.arrays import Bools, Ints
 from app.stats.results import Notice
 
+# Arrow's own allocator keeps what reading frees, where NumPy cannot use it.
+pa.set_memory_pool(pa.system_memory_pool())
+
 Row = tuple[int, list[str]]  # The line on which it begins, and its cells
 _VALUES_JUDGED = 2000
 _CELLS_AT_ONCE = 200_000

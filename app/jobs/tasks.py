@@ -10,6 +10,7 @@ from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
 from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Status
 
+from app.jobs.memory import returning_memory
 from app.services.computing import MOST_ATTEMPTS, Computer
 from app.services.housekeeping import tidy_up
 from app.services.importing import give_up_on, import_upload
@@ -33,11 +34,13 @@ def create_queue(installation: Installation) -> App:
         if context.job.attempts >= MOST_ATTEMPTS:
             give_up_on(installation, upload_id)
         else:
-            import_upload(installation, upload_id)
+            with returning_memory():
+                import_upload(installation, upload_id)
 
     @app.task(name=queue.COMPUTE_RESULTS, retry=when_database_is_away)
     def run_computation(dataset_id: int) -> None:
-        computer.compute_waiting(dataset_id)
+        with returning_memory():
+            computer.compute_waiting(dataset_id)
 
     slow_lane, outgoing_lane = threading.Lock(), threading.Lock()
 

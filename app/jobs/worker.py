@@ -8,6 +8,7 @@ from contextlib import suppress
 from procrastinate import App
 from procrastinate.exceptions import ConnectorException
 
+from app.jobs.memory import share_one_heap
 from app.jobs.tasks import HEARTBEAT_SECONDS, create_queue, retry_stalled_jobs
 from app.services.installation import Installation
 from app.store.database import UNAVAILABLE
@@ -19,6 +20,7 @@ _JOBS_AT_ONCE = 3
 
 def run_worker(installation: Installation) -> None:
     """Until SIGINT or SIGTERM. Jobs that are running get to finish."""
+    share_one_heap()
     with suppress(asyncio.CancelledError):
         asyncio.run(_work_forever(installation))
 

@@ -99,7 +99,7 @@ def authorise(
 ) -> tuple[Dataset | None, Upload | None]:
     """Finds what a request is about. What the actor has no part in does not exist for them."""
     dataset = upload = None
-    with installation.database.transaction() as session:
+    with installation.database.reading() as session:
         if upload_id is not None:
             if upload_id.isascii() and upload_id.isdigit() and len(upload_id) < 11 and int(upload_id) <= _LARGEST_ID:
                 upload = session.get(Upload, int(upload_id))

@@ -21,12 +21,13 @@ from app.stats.results import Incidence
 from app.stats.view_options import StandardOptions, SummaryOptions
 from app.store import queue
 from app.store.datasets import keep_dataset
-from app.store.results import find_result, want_result
-from app.store.tables import Dataset, StoredResult
+from app.store.results import Found, find_result, want_result
+from app.store.tables import Dataset
 from app.store.uploads import live_uploads
 
 # Most results take a fraction of a second, which is not worth a second request over a slow link.
 _WAIT_SECONDS = 2.0
+_SHARING_JOBS = 2  # They take the standard results between them
 _STANDARD_ONLY = (
     "the standard tables only: the default method, by quarter or year, for the network, by region or by site, "
     "with no filters or other options."
@@ -92,20 +93,21 @@ class Results:
         key, request = _request(analysis, options, self.actor.scope_in(self.dataset))
         version = self.dataset.version
         if self.already_holds:
-            with self.installation.database.transaction() as session:
+            with self.installation.database.reading() as session:
                 stored = find_result(session, self.dataset.id, key, with_body=False)
             if stored and stored.version >= version and not stored.error and self.already_holds(_stamp(stored)):
                 return Answer(analysis.result, None, True, stored.id, stamp=_stamp(stored))
         task = queue.COMPUTE_SLOW_RESULTS if options.is_slow() else queue.COMPUTE_RESULTS
         while True:
-            with self.installation.database.transaction() as session:
+            with self.installation.database.reading() as session:
                 stored = find_result(session, self.dataset.id, key)
-                if stored is None or max(stored.version, stored.wanted_version) < version:
+            if stored is None or max(stored.version, stored.wanted_version) < version:
+                with self.installation.database.transaction() as session:
                     keep_dataset(session, self.dataset.id)
                     result_id = want_result(session, self.dataset, key, request, slow=options.is_slow())
                     queue.enqueue(session, task, dataset_id=self.dataset.id)
-                else:
-                    result_id = stored.id
+            else:
+                result_id = stored.id
             if stored and stored.version >= version:
                 if stored.error:
                     raise (InputError if stored.error_status == InputError.status else SerotrendError)(stored.error)
@@ -116,7 +118,7 @@ class Results:
             time.sleep(0.04)
 
 
-def _stamp(stored: StoredResult) -> str:
+def _stamp(stored: Found) -> str:
     """With the time, because after a backup is restored a version's number can come round again with other data."""
     return f"{stored.key} {stored.version} {stored.requested_at.timestamp()}"
 
@@ -127,7 +129,8 @@ def raise_version(session: Session, dataset: Dataset) -> None:
     for infection in sorted({name for upload in live_uploads(session, dataset.id) for name in upload.infections}):
         for analysis, options in _kept_ready(infection):
             want_result(session, dataset, *_request(analysis, options, Scope()))
-    queue.enqueue(session, queue.COMPUTE_RESULTS, dataset_id=dataset.id)
+    for _ in range(_SHARING_JOBS):
+        queue.enqueue(session, queue.COMPUTE_RESULTS, dataset_id=dataset.id)
     queue.enqueue(session, queue.REVIEW_DATASET, after_seconds=1, dataset_id=dataset.id)
 
 

@@ -63,8 +63,8 @@ def _state(token: Credential) -> str:
 
 
 def actor_for_token(installation: Installation, secret: str) -> Actor | None:
-    with installation.database.transaction() as session:
-        token = accounts.find_credential(session, "token", secret)
-        if token is None:
-            return None
-        return Actor(f"{token.name} (token)", f"token:{token.id}", accounts.grants_of(session, token))
+    with installation.database.reading() as session:
+        rows = accounts.token_with_grants(session, secret)
+    if not rows:
+        return None
+    return Actor(f"{rows[0].name} (token)", f"token:{rows[0].id}", [row.Grant for row in rows if row.Grant])

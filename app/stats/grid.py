@@ -57,7 +57,16 @@ class Grid:
 
     def days_between(self, start: Numbers, end: Numbers, group: Ints) -> Floats:
         """The cost is spans plus cells, however many periods a span crosses."""
-        return self.days_until(end, group) - self.days_until(start, group)
+        first, days = int(self.periods.edges[0]), len(self._period_of_day)
+        if end.dtype.kind != "i" or self.groups * days > len(start):
+            return self.days_until(end, group) - self.days_until(start, group)
+        # With more spans than groups have days, it is quicker to count who is at risk on each day.
+        origin = group * days - first
+        change = np.bincount(origin + start, minlength=self.groups * days) - np.bincount(
+            origin + end, minlength=self.groups * days
+        )
+        at_risk = np.cumsum(change).reshape(self.groups, days)
+        return np.add.reduceat(at_risk, self.periods.edges[:-1] - first, axis=1).ravel().astype(float)
 
     def pieces(self, start: Ints, end: Ints, group: Ints) -> Pieces:
         first = self.period_at(start)

@@ -7,6 +7,7 @@ log(1 - exp(-sum(hazard * overlap))).
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
@@ -70,11 +71,13 @@ def exposures(
 def exposures_by_group(cases: Segments, others: Segments, grid: Grid) -> Iterator[Exposure]:
     cells = len(grid.periods)
     non_case_years = grid.days_between(others.start, others.end, others.group).reshape(-1, cells) / DAYS_A_YEAR
+    cases = cases[np.argsort(cases.group, kind="stable")]
     pieces = grid.pieces(cases.start, cases.end, cases.group)
     overlaps = (pieces.end - pieces.start) / DAYS_A_YEAR, (pieces.span, pieces.cell % cells)
     case_years = csr_array(overlaps, shape=(len(cases.start), cells))
-    for number, own in enumerate(non_case_years):
-        yield Exposure(grid.periods.edges, own, case_years[np.flatnonzero(cases.group == number)])
+    rows = pairwise(np.searchsorted(cases.group, np.arange(grid.groups + 1)).tolist())
+    for own, (first, stop) in zip(non_case_years, rows, strict=True):
+        yield Exposure(grid.periods.edges, own, case_years[first:stop])
 
 
 def yearly_levels(edges: Ints, cells: Floats, anchor: int) -> Floats:

@@ -33,8 +33,16 @@ def first_days(months: Ints) -> Ints:
 
 def birthdays(birth_days: Ints, age: int) -> Ints:
     """Someone born on 29 February has a birthday on 1 March in other years."""
-    months = month_numbers(birth_days)
-    return first_days(months + 12 * age) + birth_days - first_days(months)
+    if not len(birth_days):
+        return birth_days
+    # Calendar sums are slow, and a cohort has far fewer birth dates than rows.
+    every_day = np.arange(birth_days.min(), birth_days.max() + 1)
+    months = month_numbers(every_day)
+    return (
+        (first_days(months + 12 * age) + every_day - first_days(months))
+        .astype(np.int32)
+        .take(birth_days - every_day[0])
+    )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -99,16 +99,13 @@ def _age_bands(cohort: Cohort, ages: list[int]) -> tuple[Ints, Ints, Ints, Label
     if not len(known):
         raise InputError("Age bands need a birth date or a birth year, and these tests have neither.")
     unknown = np.flatnonzero(cohort.birth_day == MISSING)
-    edges = [
-        np.full(len(known), -MISSING),
-        *(birthdays(cohort.birth_day[known], age) for age in ages),
-        np.full(len(known), MISSING),
-    ]
+    birth_day, opened, closed = cohort.birth_day[known], cohort.opened[known], cohort.closed[known]
+    never = np.full(len(known), MISSING, np.int32)
     parts = []
-    for band_start, band_end in pairwise(edges):
-        touched = (band_start <= cohort.closed[known]) & (band_end > cohort.opened[known])
+    for band_start, band_end in pairwise(chain([-never], (birthdays(birth_day, age) for age in ages), [never])):
+        touched = np.flatnonzero((band_start <= closed) & (band_end > opened))
         parts.append((known[touched], band_start[touched], band_end[touched]))
-    parts.append((unknown, np.full(len(unknown), -MISSING), np.full(len(unknown), MISSING)))
+    parts.append((unknown, np.full(len(unknown), -MISSING, np.int32), np.full(len(unknown), MISSING, np.int32)))
 
     names = (*age_band_names(ages), UNKNOWN)
     bands = np.repeat(np.arange(len(names)), [len(part[0]) for part in parts])

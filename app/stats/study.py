@@ -1,3 +1,4 @@
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -27,14 +28,16 @@ class Study:
     panels: Sequence[Panel] = ()  # For calibrating recency assays
     site_values: SiteValues = field(default_factory=dict)
     _latest: tuple[CohortOptions, Cohort] | None = None
+    _building: threading.Lock = field(default_factory=threading.Lock)
 
     def cohort(self, options: CohortOptions) -> Cohort:
         """Building it is most of the work, and most analyses in a row share one."""
         wanted = options.as_options(CohortOptions)
-        latest = self._latest
-        if latest is None or latest[0] != wanted:
-            latest = self._latest = wanted, build_cohort(self.records, wanted)
-        return latest[1]
+        with self._building:
+            if self._latest is None or self._latest[0] != wanted:
+                self._latest = None  # Frees its memory first
+                self._latest = wanted, build_cohort(self.records, wanted)
+            return self._latest[1]
 
     def provenance(self, options: CohortOptions) -> Provenance:
         cohort = self.cohort(options)

@@ -4,13 +4,20 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import delete, exists, func, select
+from sqlalchemy import Row, bindparam, delete, exists, func, select
 from sqlalchemy.orm import Session
 
 from app.store.tables import AuditEvent, Credential, Dataset, Grant, SignInAttempt, User
 
 CredentialKind = Literal["token", "session", "setup", "password"]
 _SIGN_IN_LOCK = 0x5E2051
+_VALID = ~Credential.revoked & (Credential.expires_at.is_(None) | (Credential.expires_at > func.now()))
+# Every request to the API runs it, and building it takes as long as running it.
+_TOKEN_WITH_GRANTS = (
+    select(Credential.id, Credential.name, Grant)
+    .outerjoin(Grant, Grant.token_id == Credential.id)
+    .where(Credential.kind == "token", Credential.digest == bindparam("digest"), _VALID)
+)
 
 
 def any_user(session: Session) -> bool:
@@ -52,9 +59,12 @@ def issue_credential(
 
 
 def find_credential(session: Session, kind: CredentialKind, secret: str, *, lock: bool = False) -> Credential | None:
-    current = Credential.expires_at.is_(None) | (Credential.expires_at > func.now())
-    query = select(Credential).filter_by(kind=kind, digest=_digest(secret), revoked=False).where(current)
+    query = select(Credential).filter_by(kind=kind, digest=_digest(secret)).where(_VALID)
     return session.scalar(query.with_for_update() if lock else query)
+
+
+def token_with_grants(session: Session, secret: str) -> Sequence[Row[int, str | None, Grant]]:
+    return session.execute(_TOKEN_WITH_GRANTS, {"digest": _digest(secret)}).all()
 
 
 def delete_credentials(session: Session, kind: CredentialKind, *, user_id: int | None = None) -> None:

@@ -28,10 +28,13 @@ class Database:
             "postgresql+psycopg://",
             creator=self._connect,
             pool_pre_ping=True,
-            pool_size=10,
-            max_overflow=10,
+            # Connections beyond the pool would be opened anew for each request, just when it is busiest.
+            pool_size=20,
+            max_overflow=0,
+            pool_use_lifo=True,
             hide_parameters=True,
         )
+        self._without_transactions = self.engine.execution_options(isolation_level="AUTOCOMMIT")
 
     def _connect(self) -> psycopg.Connection[Any]:
         defaults: dict[str, Any] = {"connect_timeout": 5, "client_encoding": "utf8"}
@@ -44,6 +47,10 @@ class Database:
         engine = self.engine.execution_options(isolation_level="REPEATABLE READ") if snapshot else self.engine
         with Session(engine, expire_on_commit=False) as session, session.begin():
             yield session
+
+    def reading(self) -> Session:
+        """For queries that change nothing, and need not agree. It spares the two round trips of a transaction."""
+        return Session(self._without_transactions)
 
     def migrate(self, target: str = "head") -> None:
         """Safe when several processes start together."""

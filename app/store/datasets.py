@@ -1,11 +1,13 @@
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from app.errors import NotFoundError
 from app.store.tables import Dataset, InstallationFacts
+
+_BY_SLUG = select(Dataset).where(Dataset.slug == bindparam("slug"))
 
 
 def installation_facts(session: Session) -> InstallationFacts | None:
@@ -27,7 +29,7 @@ def all_datasets(session: Session) -> Sequence[Dataset]:
 
 
 def dataset_by_slug(session: Session, slug: str) -> Dataset | None:
-    return session.scalar(select(Dataset).filter_by(slug=slug)) if slug.isprintable() else None
+    return session.scalar(_BY_SLUG, {"slug": slug}) if slug.isprintable() else None
 
 
 def lock_dataset(session: Session, dataset_id: int) -> Dataset:

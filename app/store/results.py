@@ -1,21 +1,42 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.orm import Session, defer
+from sqlalchemy.orm import Session
 
-from app.store.database import Database
+from app.store.database import Database, driver_connection
 from app.store.tables import Dataset, StoredResult
 
 _WAITING = StoredResult.version < StoredResult.wanted_version
 
 
-def find_result(session: Session, dataset_id: int, key: str, *, with_body: bool = True) -> StoredResult | None:
-    query = select(StoredResult).filter_by(dataset_id=dataset_id, key=key)
-    return session.scalar(query if with_body else query.options(defer(StoredResult.body)))
+@dataclass(frozen=True)
+class Found:
+    id: int
+    key: str
+    version: int
+    wanted_version: int
+    requested_at: datetime
+    error: str | None
+    error_status: int | None
+    stage: str | None
+    progress: float | None
+    body: bytes | None
+
+
+def find_result(session: Session, dataset_id: int, key: str, *, with_body: bool = True) -> Found | None:
+    """Through the driver, which fetches the body as it is, and not as text of twice its length."""
+    query = f"""
+        SELECT id, key, version, wanted_version, requested_at, error, error_status, stage, progress,
+            {"body" if with_body else "NULL"}
+        FROM results WHERE dataset_id = %s AND key = %s
+    """
+    row = driver_connection(session).execute(query, (dataset_id, key), binary=True).fetchone()
+    return Found(*row) if row else None
 
 
 def want_result(session: Session, dataset: Dataset, key: str, request: dict[str, Any], *, slow: bool = False) -> int:
