@@ -9,7 +9,7 @@ run: .venv/.product
 	@exec $(RUN) app serve --demo $(ARGS)
 
 test: .venv/.tools
-	$(RUN) pytest $(ARGS)
+	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.tools
 	$(RUN) ruff check .

@@ -5,6 +5,7 @@ import gzip
 import io
 import zipfile
 from datetime import date
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -14,7 +15,8 @@ from hypothesis import strategies as st
 
 from app.errors import InputError, TooLargeError
 from app.exports.uploads import template_csv
-from app.intake import limits
+from app.intake import delimited, limits
+from app.intake.header_rows import HEADER_WITHIN_ROWS
 from app.stats.arrays import group_codes
 from tests.support.files import CLEAN, HEADER, INPUTS, csv_bytes, listed, read, table, xlsx
 
@@ -310,3 +312,30 @@ def test_unformatted_dates_follow_the_workbooks_date_system(form):
 
 def test_a_stray_control_character_is_ignored():
     assert listed(read(CLEAN.read_bytes().replace(b"positive", b"posi\0tive", 1) + b"\x1a")) == listed(read(CLEAN))
+
+
+CELLS = st.sampled_from(
+    ["A", "b c", " d ", "", "é", '"q"', '"x,y"', '"say ""hi"""', ' "z"', 'in"side', '"two\nlines"', '"a"b', "\0"]
+)
+
+
+@given(
+    st.lists(st.lists(CELLS, min_size=3, max_size=3) | st.lists(CELLS, max_size=4), max_size=8),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.integers(1, 60),
+)
+def test_the_fast_reader_equals_the_plain_one(rows, ending, block):
+    lines = ["person_id,test_date,result", *["A,2023-01-01,negative"] * HEADER_WITHIN_ROWS, *map(",".join, rows)]
+
+    def cells():
+        found = delimited.read_delimited(io.BytesIO(ending.join(lines).encode()), "utf-8")
+        return (
+            found.lines.tolist(),
+            found.extra_cells.tolist(),
+            [[each.values[code] for code in each.codes] for each in found.columns],
+        )
+
+    with patch.object(delimited, "_BLOCK_CHARACTERS", block):
+        fast = cells()
+    with patch.object(delimited._Body, "_if_regular", return_value=None):
+        assert fast == cells()

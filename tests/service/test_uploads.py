@@ -220,3 +220,18 @@ def test_repeats_that_disagree_are_pointed_out(api):
         for sex in ("male", "Male", "", "female")
     ]
     assert warnings == [[], [], [], ["repeats_differ"]]
+
+
+def test_tests_that_a_worker_keeps_in_memory_follow_every_change(api):
+    slug, added = api.new_dataset(CLEAN), table("Z,2023-01-01,negative,East", "Z,2023-05-01,positive,East")
+
+    def counts():
+        data = api.result(slug)["provenance"]["data"]
+        return data["people"], data["cases"]
+
+    assert counts() == (8, 3)
+    upload = api.upload(slug, added)
+    assert counts() == (9, 4)
+    api.delete(f"/uploads/{upload['id']}")
+    api.upload(slug, table("Y,2023-01-01,negative,East"))
+    assert counts() == (9, 3)

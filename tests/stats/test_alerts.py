@@ -3,8 +3,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from app.simulation.alert_study import days_until_caught, watch
-from app.simulation.steady_network import Outbreak, SteadyNetwork
+from app.simulation.validation.alert_study import days_until_caught, watch
+from app.simulation.validation.steady_network import Outbreak, SteadyNetwork
 from app.stats.alerting import Episode, follow_episodes
 from app.stats.funnel import compare_sites
 from app.stats.signals import Signal, find_signals

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from app.simulation.calibration_study import calibration_study
+from app.simulation.validation.calibration_study import calibration_study
 from app.stats.progress import reporting_to
 from app.stats.recency import hamiltonian
 from app.stats.recency.methods import attempt

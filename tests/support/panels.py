@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.simulation import assay
-from app.simulation.calibration_study import specimens_of
+from app.simulation.validation.calibration_study import specimens_of
 from app.stats.recency.calibration import calibrate
 from app.stats.recency.options import CalibrationOptions
 from app.stats.recency.panel import Panel

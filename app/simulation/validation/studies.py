@@ -6,9 +6,9 @@ from typing import Any
 
 from app import __version__
 from app.errors import InputError
-from app.simulation.alert_study import alert_study
-from app.simulation.calibration_study import calibration_study
 from app.simulation.validation import cox, epidemic, goals, routine
+from app.simulation.validation.alert_study import alert_study
+from app.simulation.validation.calibration_study import calibration_study
 from app.simulation.validation.published import beside_published
 from app.simulation.validation.report import Goal, Validation
 from app.simulation.validation.trials import Scenario, run_scenarios

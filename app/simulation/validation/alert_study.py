@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from app.simulation.steady_network import HAZARD, WATCH_FROM, Outbreak, SteadyNetwork
+from app.simulation.validation.steady_network import HAZARD, WATCH_FROM, Outbreak, SteadyNetwork
 from app.stats import progress
 from app.stats.alerting import Episode, Subject, follow_episodes
 from app.stats.bounds import count_bounds
