@@ -2,6 +2,8 @@ PYTHON ?= python3
 # Relative, so that the checkout can be in a folder with spaces in its name.
 RUN = .venv/bin/python -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# As the product sets it for itself, in app/cli/main.py.
+export OMP_NUM_THREADS ?= 1
 
 .PHONY: run test lint pin openapi bench
 
@@ -9,6 +11,7 @@ run: .venv/.product
 	@exec $(RUN) app serve --demo $(ARGS)
 
 test: .venv/.tools
+	$(RUN) compileall -q app
 	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.tools

@@ -1,5 +1,6 @@
 """The `serotrend` command. Only the subcommand that is asked for is imported, so that help stays quick."""
 
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -71,6 +72,8 @@ def _command_line(wanted: str | None) -> typer.Typer:
 
 
 def main() -> None:
+    # Before NumPy loads. Our matrices are small, and threads that spin beside a busy core slow a fit severalfold.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         _command_line(next((each for each in sys.argv[1:] if each in _COMMANDS), None))(prog_name="serotrend")
     except Exception as error:

@@ -60,6 +60,11 @@ def _site_name(alert: Alert, sites: SiteDirectory) -> str | None:
     return sites.standing_for(sites.by_id[alert.site_id]).name if alert.site_id else None
 
 
+def _says_the_same(alert: Alert, signal: Signal) -> bool:
+    """The figures follow the site's name, which may have changed."""
+    return alert.message.endswith(signal.message.split(signal.site, 1)[-1] if signal.site else signal.message)
+
+
 def record_findings(session: Session, dataset: Dataset, findings: Findings) -> list[Alert]:
     """Returns the alerts that are new. The dataset must be locked."""
     sites, alerts = SiteDirectory.of(session, dataset.id), all_alerts(session, dataset.id)
@@ -71,7 +76,7 @@ def record_findings(session: Session, dataset: Dataset, findings: Findings) -> l
         }
         known = {subject: Episode(not each.ended_at, each.seen_until) for subject, each in latest.items()}
         for signal in signals:
-            if (alert := latest.get(signal.subject)) and alert.message == signal.message:
+            if (alert := latest.get(signal.subject)) and _says_the_same(alert, signal):
                 known[signal.subject] = Episode(True, data_end)
         standing, raised = follow_episodes(known, signals, data_end)
         for subject, episode in standing.items():

@@ -40,13 +40,12 @@ class DatasetSettings(BaseModel):
 
     def applied_to(self, options: Options) -> Options:
         """A request may choose its own identifiers, rules and target, but never its own suppression."""
-        values = {
-            "identifiers": options.identifiers or self.identifiers,
-            "reinfection": options.reinfection or self.reinfection.get(options.infection),
-            "clearance_days": self.clearance_days.get(options.infection)
-            if options.clearance_days is None
-            else options.clearance_days,
-            "target": getattr(options, "target", None) or self.targets.get(options.infection),
-            "suppress_below": self.suppress_below,
+        defaults = {
+            "identifiers": self.identifiers,
+            "reinfection": self.reinfection.get(options.infection),
+            "clearance_days": self.clearance_days.get(options.infection),
+            "target": self.targets.get(options.infection),
         }
+        values = {name: value for name, value in defaults.items() if getattr(options, name, None) is None}
+        values["suppress_below"] = self.suppress_below
         return options.model_copy(update={name: values[name] for name in values.keys() & type(options).model_fields})

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Browser
+from tests.support.browser import Browser, assert_sound
 from tests.support.files import CLEAN, csv_bytes, table
 
 PAGES = [
@@ -25,6 +25,7 @@ PAGES = [
     "/settings",
     "/audit",
 ]
+WITHOUT_CHARTS = ("/models/hazard-ratios", "/models/site-values", "/cohort", "/uploads", "/settings", "/audit")
 
 
 @pytest.fixture(scope="module")
@@ -36,22 +37,12 @@ def rates(rows):
     return [None if row["rate"] is None else pytest.approx(row["rate"], rel=1e-5) for row in rows]
 
 
-def assert_sound(browser):
-    assert browser.serious_accessibility_findings() == []
-    for figure in browser.page.locator("figure").all():
-        expect(figure.locator(".chart .main-svg").first).to_be_visible()
-        assert len(figure.locator(".description").inner_text()) > 20
-        assert figure.locator("tbody tr").count() > 0
-        assert figure.locator(".downloads :is(a, button:enabled)").all_inner_texts() == ["PNG", "SVG", "CSV", "Excel"]
-    assert browser.fits_a_phone()
-
-
 @pytest.mark.parametrize("path", [*PAGES, "/site"])
 @pytest.mark.parametrize("dataset", ["demo", "tiny"])
 def test_every_page_of_a_dataset(browser, tiny, dataset, path):
     site = "?site=" + ("Clinic 02" if dataset == "demo" else "North") if path == "/site" else ""
     page = browser.open(f"/datasets/{tiny if dataset == 'tiny' else dataset}{path}{site}")
-    assert (page.locator("figure").count() > 0) == (path not in ("/cohort", "/uploads", "/settings", "/audit"))
+    assert (page.locator("figure").count() > 0) == (path not in WITHOUT_CHARTS)
     assert_sound(browser)
 
 
@@ -236,7 +227,7 @@ def test_an_invited_viewer_lands_on_the_finest_table_that_mostly_shows(browser, 
         viewer.click("Save and sign in")
         page = viewer.open(f"{service.url}/datasets/demo")
         assert page.locator(".tabs a").all_inner_texts() == ["Standard tables"]
-        assert page.locator(".switch [aria-current]").all_inner_texts() == ["Region", "Year"]
+        assert page.locator(".switch [aria-current]").all_inner_texts() == ["HIV", "Region", "Year"]
         rows = service.api("viewer").estimates("demo", by="region", period="year")
         assert viewer.drawn()["Coast"] == rates(row for row in rows if row["group"]["region"] == "Coast")
         assert_sound(viewer)

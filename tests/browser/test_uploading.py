@@ -96,7 +96,7 @@ def test_settings(browser, api):
     slug = api.new_dataset(CLEAN, table("E,2024-03-01,positive,Souht"))
     page = browser.open(f"/datasets/{slug}/settings")
     browser.click("Merge into South").get_by_label("Region of North").fill("Hills")
-    browser.click("Save sites").get_by_label("HIV target").fill("2.5")
+    browser.click("Save sites").get_by_role("group", name="HIV").get_by_label("Target").fill("2.5")
     browser.click("Save settings")
     assert [(site["name"], site["region"]) for site in api.get(f"/datasets/{slug}/sites").json()] == [
         ("North", "Hills"),

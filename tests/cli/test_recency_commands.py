@@ -7,8 +7,8 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.main import cli
 from app.cli.model_options import flag
+from app.cli.recency import recency
 from tests.support.files import command, table
 from tests.support.panels import ASSAY, SURVEY, survey_rows
 
@@ -21,7 +21,7 @@ def flags(**options):
 
 
 def printed(*arguments, **options):
-    done = CliRunner().invoke(cli, ["recency", *map(str, arguments), *flags(**options)], catch_exceptions=False)
+    done = CliRunner().invoke(recency, [*map(str, arguments), *flags(**options)], catch_exceptions=False)
     assert done.exit_code == 0, done.stderr
     return done.stdout
 

@@ -238,7 +238,7 @@ def own_rows(site):
 
 def test_an_uploader_never_learns_of_a_positive_test_elsewhere(service, api):
     slug = api.new_dataset(CLEAN)
-    north = service.api("uploader", "--site", "north")
+    north = service.api("uploader", site=["north"])
     result = north.result(slug, by="site")
     assert result["estimates"] == [
         row.model_dump(mode="json") for row in estimate(table(*own_rows("North")), by=["site"]).estimates
@@ -298,7 +298,7 @@ def test_a_viewers_figures_are_suppressed_and_rounded_unless_trusted(service, ap
             else:
                 assert not 0 < truth["cases"] < 4.999999
                 assert (row["cases"] % 5, abs(row["cases"] - truth["cases"]) <= 2.5) == (0, True)
-    assert service.api("viewer", "--unsuppressed").estimates("demo", by="site", period="year") == exact
+    assert service.api("viewer", unsuppressed=True).estimates("demo", by="site", period="year") == exact
     summary = viewer.result("demo", "protected-summary")
     assert (summary["opening_by"], summary["opening_period"]) == (["region"], "year")
 

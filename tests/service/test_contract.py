@@ -10,7 +10,7 @@ def test_generated_requests_cause_no_server_error(service, api, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(
         f'[parameters]\n"path.slug" = "{slug}"\n"path.upload_id" = {upload["id"]}\n'
     )
-    token = service.api("admin", "--dataset", slug).token
+    token = service.api("admin", dataset=slug).token
     options = ["--checks", "not_a_server_error", "--phases", "fuzzing", "--max-examples", "12", "--seed", "1"]
     options += ["--exclude-operation-id", "erase_dataset", "--exclude-operation-id", "withdraw_upload"]
     # The server must never be made to contact a generated address.

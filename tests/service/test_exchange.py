@@ -34,7 +34,7 @@ def test_dhis2_needs_no_mapping_and_is_protected_unless_someone_who_may_says_oth
         zip(NORTH, [5, 5, 10, 10, 10, None, None], strict=True)
     )
     assert cases(service.api("viewer"), slug, protect=False) == protected
-    for exact in (cases(api, slug, protect=False), cases(service.api("viewer", "--unsuppressed"), slug)):
+    for exact in (cases(api, slug, protect=False), cases(service.api("viewer", unsuppressed=True), slug)):
         assert {period: count for period, count in exact.items() if count} == NORTH
     assert "protect=false" in service.api("uploader").ask(slug, format="dhis2").json()["detail"]
     assert api.get(f"/datasets/{slug}/audit").json()[0]["details"]["protected"] is False
@@ -52,7 +52,7 @@ def test_protected_financial_years_say_nothing_that_the_quarters_do_not(service,
     assert cases(viewer, slug, period="year", year_start=4) == {"2019April": 0, "2020April": 5, "2021April": 35}
     exact = {"2019April": 0, "2020April": 6, "2021April": 39, "2022April": 11}
     assert cases(api, slug, period="year", year_start=4, protect=False) == exact
-    assert cases(service.api("viewer", "--unsuppressed"), slug, period="year", year_start=4) == exact
+    assert cases(service.api("viewer", unsuppressed=True), slug, period="year", year_start=4) == exact
     for options in ({"period": "month"}, {"period": "year", "year_start": 11}, {"method": "midpoint"}):
         for name in ("dhis2", "fhir"):
             assert viewer.ask(slug, format=name, **options).status_code == 403

@@ -79,8 +79,8 @@ def test_an_uploader_retracts_only_at_their_own_sites(service, api):
     slug = api.new_dataset()
     api.upload(slug, ndjson(*SEROCONVERSION))
     retraction = ndjson(SEROCONVERSION[1] | {"status": "entered-in-error"})
-    for options, struck_out in (((), 0), (("--site", "South"), 0), (("--site", "North"), 1)):
-        assert service.api("uploader", *options).upload(slug, retraction)["superseded"] == struck_out
+    for sites, struck_out in (([], 0), (["South"], 0), (["North"], 1)):
+        assert service.api("uploader", site=sites).upload(slug, retraction)["superseded"] == struck_out
         assert cases(api, slug) == 1 - struck_out
 
 

@@ -1,30 +1,15 @@
 import json
 
-import pandas as pd
 import pytest
 
-from tests.support.cohorts import cohort_with_covariates
+from tests.support.cohorts import cohort_with_covariates, written
 from tests.support.files import command_json
 from tests.support.service import wait_for
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    folder, study = tmp_path_factory.mktemp("models"), cohort_with_covariates(1, people=1500)
-    tests = study.records
-    columns = {
-        "person_id": tests.person[:, 0] + 100,
-        "test_date": tests.day.astype("datetime64[D]"),
-        "result": tests.result,
-    }
-    columns |= {
-        name: pd.Categorical.from_codes(each.codes, each.names)
-        for name, each in (("site", tests.site), *tests.attributes.items())
-    }
-    pd.DataFrame(columns).to_csv(folder / "tests.csv", index=False)
-    values = pd.DataFrame(map(dict, study.site_values["prevalence"]))
-    values.set_axis(["site", "period", "prevalence"], axis=1).to_csv(folder / "values.csv", index=False)
-    return folder / "tests.csv", folder / "values.csv"
+    return written(cohort_with_covariates(1, people=1500), tmp_path_factory.mktemp("models"))
 
 
 def test_g_imputation_with_site_values_equals_the_command_line(api, pages, files):

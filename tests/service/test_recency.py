@@ -111,7 +111,7 @@ def test_viewers_get_nothing_and_uploaders_only_their_own(api, service):
     slug = api.new_dataset(table(*NORTH, *SOUTH, header=SURVEY))
     panel = exactly_dated([{100: 0.5, 400: 2}] * 3)
     api.upload(slug, panel, panel="BED")
-    viewer, north = service.api("viewer", "--unsuppressed"), service.api("uploader", "--site", "north")
+    viewer, north = service.api("viewer", unsuppressed=True), service.api("uploader", site=["north"])
     asked = {"recency-incidence": TYPED, "recency-calibration": QUICK, "assays": {}, "panels": {}}
     assert {viewer.ask(slug, name, **options).status_code for name, options in asked.items()} == {403}
 
@@ -124,7 +124,7 @@ def test_viewers_get_nothing_and_uploaders_only_their_own(api, service):
 
 
 def test_the_calculators_need_no_dataset(service):
-    viewer, survey = service.api("viewer", "--unsuppressed"), {"negative": 900, "positive": 100, "recent": 12, **ASSAY}
+    viewer, survey = service.api("viewer", unsuppressed=True), {"negative": 900, "positive": 100, "recent": 12, **ASSAY}
     assert viewer.get("/recency/incidence", params=survey).json()["rate"] == pytest.approx(36525 * 11 / (192.7 * 900))
     refused = viewer.get("/recency/incidence", params=survey | {"frr": 0.3})
     assert (refused.status_code, "must be longer" in refused.json()["detail"]) == (422, True)

@@ -39,7 +39,7 @@ def test_the_demo_is_the_simulator_through_the_upload_path(api, service, tmp_pat
     assert stored["estimates"] == direct["estimates"]
     assert stored["provenance"]["data"]["checksums"] == direct["provenance"]["data"]["checksums"]
     assert stored["provenance"]["data"]["simulated"]
-    assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done", "done"]
+    assert [upload["status"] for upload in api.get("/datasets/demo/uploads").json()] == ["done"] * 3
 
 
 def test_standard_results_are_stored_unasked_and_others_are_kept_for_the_version(api, service):
@@ -120,9 +120,18 @@ NEEDED = {
     "recency-calibration": {"cutoff": 1.5, "time_cutoff": 730, "survey": True},
     "recency-sensitivity": {"cutoff": 1.5, "time_cutoff": 730},
 }
+NEED_CASES = ("hazard-ratios", "method-advice")
 
 
-@pytest.mark.parametrize("analysis", [each.name for each in UNPROTECTED])
+@pytest.mark.parametrize("analysis", NEED_CASES)
+@pytest.mark.parametrize("files", [[], [CLEAN]], ids=["empty", "three cases"])
+def test_models_say_that_they_need_more_cases(api, analysis, files):
+    response = api.ask(api.new_dataset(*files), analysis)
+    assert response.status_code == 422
+    assert "at least 10 cases" in response.json()["detail"]
+
+
+@pytest.mark.parametrize("analysis", [each.name for each in UNPROTECTED if each.name not in NEED_CASES])
 def test_every_analysis_has_a_route_and_a_table_even_with_no_data(api, analysis):
     slug, needed = api.new_dataset(), NEEDED.get(analysis, {})
     assert api.ask(slug, analysis, **needed).status_code == 200

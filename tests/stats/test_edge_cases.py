@@ -64,7 +64,7 @@ def test_financial_years():
 
 
 def test_each_infection_has_its_own_rule_for_reinfection():
-    defaults = {name: AnalysisOptions(infection=name).reinfection for name in ("hiv", "gonorrhea", "HCV RNA")}
+    defaults = {name: AnalysisOptions(infection=name).reinfection_rule for name in ("hiv", "gonorrhea", "HCV RNA")}
     assert defaults == {"hiv": "none", "gonorrhea": "window", "HCV RNA": "after-negative"}
 
 

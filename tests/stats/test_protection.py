@@ -71,7 +71,12 @@ def test_a_small_count_takes_a_neighbour_with_it_and_shows_nothing():
     assert {name: row.cases for name, row in rows.items()} == {"network": 45, "A": 30, "B": None, "C": None, "D": 0}
     for name in ("B", "C"):
         figures = rows[name].model_dump(exclude={"period", "period_start", "period_end", "group", "completeness"})
-        assert figures == dict.fromkeys(figures) | {"suppressed": True, "unstable": True, "provisional": True}
+        assert figures == dict.fromkeys(figures) | {
+            "suppressed": True,
+            "unstable": True,
+            "provisional": True,
+            "modelled": False,
+        }
 
 
 def test_the_difference_between_two_versions_does_not_give_a_new_count():

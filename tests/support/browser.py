@@ -5,6 +5,14 @@ expect.set_options(timeout=60_000)
 _POINTS = """chart => chart.data
     .filter(trace => trace.hoverinfo === "text" && trace.y)
     .map(trace => [trace.name, [...trace.y]])"""
+_AXE = Axe().axe_script
+# The inside of a chart is one labelled image, with a table beside it.
+_SERIOUS_FINDINGS = """async () => {
+    const {violations} = await axe.run({exclude: [".chart > *"]}, {resultTypes: ["violations"]});
+    return violations
+        .filter(each => ["serious", "critical"].includes(each.impact))
+        .map(each => [each.id, each.nodes[0].html.slice(0, 200)]);
+}"""
 
 
 class Browser:
@@ -50,13 +58,8 @@ class Browser:
         return dict(self.page.locator(".chart").nth(chart).evaluate(_POINTS))
 
     def serious_accessibility_findings(self):
-        # The inside of a chart is one labelled image, with a table beside it.
-        results = Axe().run(self.page, context={"exclude": [".chart > *"]}).response["violations"]
-        return [
-            (each["id"], each["nodes"][0]["html"][:200])
-            for each in results
-            if each["impact"] in ("serious", "critical")
-        ]
+        self.page.evaluate(f"{_AXE}; undefined")
+        return self.page.evaluate(_SERIOUS_FINDINGS)
 
     def fits_a_phone(self):
         self.page.set_viewport_size({"width": 360, "height": 740})
@@ -71,3 +74,13 @@ class Browser:
         with self.page.expect_download() as started:
             self.page.get_by_role(role, name=name, exact=True).first.click()
         return started.value.suggested_filename, started.value.path().read_bytes()
+
+
+def assert_sound(browser):
+    assert browser.serious_accessibility_findings() == []
+    for figure in browser.page.locator("figure").all():
+        expect(figure.locator(".chart .main-svg").first).to_be_visible()
+        assert len(figure.locator(".description").inner_text()) > 20
+        assert figure.locator("tbody tr").count() > 0
+        assert figure.locator(".downloads :is(a, button:enabled)").all_inner_texts() == ["PNG", "SVG", "CSV", "Excel"]
+    assert browser.fits_a_phone()

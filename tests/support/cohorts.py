@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from app.stats.arrays import MISSING
 from app.stats.labels import Labels
@@ -82,3 +83,21 @@ def cohort_with_covariates(seed, *, people, age_effects=(-0.03, -0.002)):
         for (row, year), value in np.ndenumerate(prevalence)
     ]
     return Study(records, site_values={"prevalence": values})
+
+
+def written(study, folder):
+    """Its tests and its sites' prevalence, as files."""
+    tests = study.records
+    columns = {
+        "person_id": tests.person[:, 0] + 100,
+        "test_date": tests.day.astype("datetime64[D]"),
+        "result": tests.result,
+    }
+    columns |= {
+        name: pd.Categorical.from_codes(each.codes, each.names)
+        for name, each in (("site", tests.site), *tests.attributes.items())
+    }
+    pd.DataFrame(columns).to_csv(folder / "tests.csv", index=False)
+    values = pd.DataFrame(map(dict, study.site_values["prevalence"]))
+    values.set_axis(["site", "period", "prevalence"], axis=1).to_csv(folder / "values.csv", index=False)
+    return folder / "tests.csv", folder / "values.csv"

@@ -16,6 +16,10 @@ import httpx
 import psycopg
 from psycopg.conninfo import make_conninfo
 
+from app.services import tokens
+from app.services.access import COMMAND_LINE
+from app.services.installation import open_installation
+from app.settings import Settings
 from app.store.embedded import EmbeddedServer
 
 SEROTREND = [sys.executable, "-m", "app"]
@@ -102,12 +106,15 @@ class Service:
         assert done.returncode == 0 or not check, done.stderr
         return done
 
-    def api(self, role="admin", *options):
-        if (role, options) not in self._tokens:
-            self._tokens[role, options] = self.run(
-                "token", "create", "--name", role, "--role", role, *options
-            ).stdout.strip()
-        return Api(self.url, self._tokens[role, options])
+    def api(self, role="admin", **access):
+        """The token is made in this process, as starting the command for each would take seconds."""
+        new = tokens.NewToken(name=role, role=role, **access)
+        if repr(new) not in self._tokens:
+            ours = {name: value for name, value in self.environment.items() if name.startswith("SEROTREND_")}
+            settings = Settings(**{name.removeprefix("SEROTREND_").lower(): value for name, value in ours.items()})
+            with open_installation(settings) as installation:
+                self._tokens[repr(new)] = tokens.create_token(installation, actor=COMMAND_LINE, new=new)
+        return Api(self.url, self._tokens[repr(new)])
 
     def browser_session(self, credentials=ADMIN):
         """An HTTP client with a signed-in cookie."""
