@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from tests.support.files import CLEAN, INPUTS, command, command_json, table
+from tests.support.commands import command, command_json
+from tests.support.files import CLEAN, INPUTS, table
 
 
 def test_estimate_prints_a_table_and_keeps_notes_off_standard_output():

@@ -1,15 +1,12 @@
-"""Run in this process, as starting one for each would take most of the time."""
-
 import csv
 import io
 import json
 
 import pytest
-from typer.testing import CliRunner
 
 from app.cli.model_options import flag
-from app.cli.recency import recency
-from tests.support.files import command, table
+from tests.support.commands import command
+from tests.support.files import table
 from tests.support.panels import ASSAY, SURVEY, survey_rows
 
 COUNTS = {"negative": 900, "positive": 100, "recent": 12}
@@ -21,8 +18,8 @@ def flags(**options):
 
 
 def printed(*arguments, **options):
-    done = CliRunner().invoke(recency, [*map(str, arguments), *flags(**options)], catch_exceptions=False)
-    assert done.exit_code == 0, done.stderr
+    done = command("recency", *arguments, *flags(**options))
+    assert done.returncode == 0, done.stderr
     return done.stdout
 
 

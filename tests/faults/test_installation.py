@@ -17,6 +17,7 @@ from app.store.embedded import EmbeddedServer
 from app.store.queue_schema import queue_migrations
 from app.store.tables import Base
 from tests.support.clinics import clinic, network
+from tests.support.commands import command
 from tests.support.files import CLEAN, INPUTS, estimate, table
 from tests.support.receivers import Dhis2
 from tests.support.service import ADMIN, SEROTREND, Api, Service, wait_for
@@ -60,7 +61,7 @@ def test_a_busy_port_a_wrong_key_and_a_newer_database_stop_it_clearly(original):
     assert (busy.returncode, "--port" in busy.stderr) == (1, True)
 
     environment = original.environment | {"SEROTREND_SECRET_KEY": "another key that is quite long enough"}
-    wrong_key = subprocess.run([*SEROTREND, "token", "list"], env=environment, capture_output=True, text=True)
+    wrong_key = command("token", "list", env=environment)
     assert (wrong_key.returncode, "another secret key" in wrong_key.stderr) == (1, True)
 
     ((revision,),) = original.query("SELECT version_num FROM alembic_version")
@@ -77,8 +78,8 @@ def test_an_unreachable_database_is_named_without_its_password(tmp_path):
 
 def test_processes_that_start_together_migrate_once_and_the_last_one_stops_the_database(tmp_path):
     fresh = Service(tmp_path)
-    command = [*SEROTREND, "token", "create", "--name", "racer", "--role", "viewer"]
-    racers = [subprocess.Popen(command, env=fresh.environment, stdout=subprocess.PIPE, text=True) for _ in range(4)]
+    create = [*SEROTREND, "token", "create", "--name", "racer", "--role", "viewer"]
+    racers = [subprocess.Popen(create, env=fresh.environment, stdout=subprocess.PIPE, text=True) for _ in range(4)]
     assert len({racer.communicate()[0] for racer in racers if racer.wait() == 0}) == 4
     assert list(fresh.data_dir.glob("database/*/postmaster.pid")) == []
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.support.cohorts import cohort_with_covariates, written
-from tests.support.files import command_json
+from tests.support.commands import command_json
 from tests.support.service import wait_for
 
 

@@ -5,7 +5,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from app.stats.analyses import UNPROTECTED
-from tests.support.files import CLEAN, INPUTS, command_json, estimate, table
+from tests.support.commands import command_json
+from tests.support.files import CLEAN, INPUTS, estimate, table
 from tests.support.service import wait_for
 
 

@@ -38,14 +38,14 @@ def seldom_tested():
 
 
 def test_the_average_over_shapes_equals_numerical_integration():
-    overlaps = np.array([[0.5, 0]] * 100 + [[0.3, 0.4]] * 60 + [[0, 0.5]] * 70)
-    exposure = Exposure(np.arange(3), np.array([4000.0, 4000]), csr_array(overlaps))
+    overlaps, cases = np.array([[0.5, 0], [0.3, 0.4], [0, 0.5]]), [100, 60, 70]
+    exposure = Exposure(np.arange(3), np.array([4000.0, 4000]), csr_array(overlaps.repeat(cases, axis=0)))
     level, change = np.meshgrid(*[np.linspace(-4, 4, 801)] * 2)
     bases = np.array([[[1, 0], [1, size]] for size in (0.05, 1)])
     posteriors, second_cell = [], []
     for basis in bases:
         hazard = np.exp(-3.5 + np.stack([level, change], -1) @ basis.T)
-        likelihood = np.log(1 - np.exp(-hazard @ overlaps.T)).sum(-1) - 4000 * hazard.sum(-1)
+        likelihood = np.log(1 - np.exp(-hazard @ overlaps.T)) @ cases - 4000 * hazard.sum(-1)
         posteriors.append(np.exp(likelihood + 1100) * norm.pdf(level) * norm.pdf(change))
         second_cell.append(np.log(hazard[..., 1]))
     posteriors = np.array(posteriors) / np.sum(posteriors)

@@ -2,8 +2,6 @@
 
 import csv
 import io
-import json
-import subprocess
 from datetime import date
 from pathlib import Path
 
@@ -16,7 +14,6 @@ from app.stats.options import AnalysisOptions
 from app.stats.periods import calendar_date
 from app.stats.records import Result
 from app.stats.study import Study
-from tests.support.service import SEROTREND
 
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 CLEAN = INPUTS / "clean.csv"
@@ -65,16 +62,6 @@ def study_of(content, **more):
 
 def estimate(content, **options):
     return estimate_incidence(study_of(content), AnalysisOptions(**options))
-
-
-def command(*arguments, **more):
-    return subprocess.run([*SEROTREND, *map(str, arguments)], capture_output=True, text=True, **more)
-
-
-def command_json(*arguments):
-    done = command(*arguments, "--format", "json")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
 
 
 def results(reading, infection="hiv"):

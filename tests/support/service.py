@@ -21,6 +21,7 @@ from app.services.access import COMMAND_LINE
 from app.services.installation import open_installation
 from app.settings import Settings
 from app.store.embedded import EmbeddedServer
+from tests.support.commands import command
 
 SEROTREND = [sys.executable, "-m", "app"]
 ADMIN = {"email": "admin@example.org", "password": "correct horse battery"}
@@ -102,7 +103,7 @@ class Service:
         self.stop()
 
     def run(self, *arguments, check=True):
-        done = subprocess.run([*SEROTREND, *map(str, arguments)], env=self.environment, capture_output=True, text=True)
+        done = command(*arguments, env=self.environment)
         assert done.returncode == 0 or not check, done.stderr
         return done
 
