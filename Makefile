@@ -2,17 +2,20 @@ PYTHON ?= python3
 # Relative, so that the checkout can be in a folder with spaces in its name.
 RUN = .venv/bin/python -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST = $(RUN) compileall -q app && $(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # As the product sets it for itself, in app/cli/main.py.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: run test lint pin openapi bench
+.PHONY: run test test-slow lint pin openapi bench
 
 run: .venv/.product
 	@exec $(RUN) app serve --demo $(ARGS)
 
 test: .venv/.tools
-	$(RUN) compileall -q app
-	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/.tools
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/.tools
 	$(RUN) ruff check .

@@ -11,7 +11,7 @@ from app.pages.charts import Chart, rate_chart, series_by_group, sparkline
 from app.pages.dashboard import Dashboard
 from app.pages.other_charts import volume_chart
 from app.pages.rendering import address, go_to, page_router, query_of
-from app.services import alerts, datasets, pushes
+from app.services import alerts, datasets, pushes, sites
 from app.services.access import Permission
 from app.services.alerts import AlertFilter
 from app.stats import analyses
@@ -131,6 +131,9 @@ def site(visit: Allowed) -> Response:
         next((each for each in quality.sites if label_key(each.site) == label_key(name)), None) if quality else None
     )
     if quality and not activity:
+        renamed = sites.current_name(visit.installation, visit.dataset, name)
+        if renamed in {each.site for each in quality.sites}:
+            return go_to(address(visit.request.url.path, query_of(visit.request), site=renamed))
         raise NotFoundError(f"No site of that name has {INFECTIONS[options.infection].title} tests here.")
     summary = chart = volume = None
     if quality and activity:

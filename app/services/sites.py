@@ -54,6 +54,13 @@ def list_sites(installation: Installation, dataset: Dataset) -> list[SiteView]:
     return list(views.values())
 
 
+def current_name(installation: Installation, dataset: Dataset, name: str) -> str | None:
+    """Of a site that may have been renamed or merged since."""
+    with installation.database.transaction() as session:
+        directory = SiteDirectory.of(session, dataset.id)
+        return directory.standing_for(site).name if (site := directory.named(name)) else None
+
+
 def change_sites(
     installation: Installation, *, actor: Actor, dataset: Dataset, changes: dict[int, SiteChanges]
 ) -> None:

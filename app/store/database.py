@@ -39,7 +39,11 @@ class Database:
     def _connect(self) -> psycopg.Connection[Any]:
         defaults: dict[str, Any] = {"connect_timeout": 5, "client_encoding": "utf8"}
         defaults.update(conninfo_to_dict(self.conninfo()))
-        return psycopg.connect(**defaults)
+        connection = psycopg.connect(**defaults)
+        # Times in the API must not depend on where the server stands.
+        connection.execute("SET TIME ZONE 'UTC'")
+        connection.commit()
+        return connection
 
     @contextmanager
     def transaction(self, *, snapshot: bool = False) -> Iterator[Session]:

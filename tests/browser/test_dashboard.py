@@ -38,7 +38,7 @@ def rates(rows):
 
 
 @pytest.mark.parametrize("path", [*PAGES, "/site"])
-@pytest.mark.parametrize("dataset", ["demo", "tiny"])
+@pytest.mark.parametrize("dataset", ["demo", pytest.param("tiny", marks=pytest.mark.slow)])
 def test_every_page_of_a_dataset(browser, tiny, dataset, path):
     site = "?site=" + ("Clinic 02" if dataset == "demo" else "North") if path == "/site" else ""
     page = browser.open(f"/datasets/{tiny if dataset == 'tiny' else dataset}{path}{site}")

@@ -104,7 +104,10 @@ def test_settings(browser, api):
     ]
     assert api.get(f"/datasets/{slug}").json()["targets"] == {"hiv": 2.5}
 
-    page.get_by_label("Their identifier").fill("G")
+    assert browser.open(f"/datasets/{slug}/site?site=Souht&period=year").locator("h1").inner_text() == "South"
+    assert "period=year" in page.url
+
+    browser.open(f"/datasets/{slug}/settings").get_by_label("Their identifier").fill("G")
     browser.click("Erase this person")
     browser.shows("has been erased")
     page.get_by_label("to confirm").fill(slug)

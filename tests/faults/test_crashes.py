@@ -45,6 +45,7 @@ def assert_imported_once(service, slug, upload):
     assert api.estimates(slug) == EXPECTED
 
 
+@pytest.mark.slow
 def test_server_and_worker_killed_during_an_import(fragile):
     api = fragile.api()
     slug = api.new_dataset()
@@ -59,6 +60,7 @@ def test_server_and_worker_killed_during_an_import(fragile):
     assert_imported_once(fragile, slug, upload)
 
 
+@pytest.mark.slow
 def test_worker_killed_during_a_computation(fragile):
     api = fragile.api()
     slug = api.new_dataset(CLEAN)

@@ -1,5 +1,6 @@
 """Starting, migrating, backing up and restoring."""
 
+import json
 import stat
 import subprocess
 import zipfile
@@ -135,10 +136,22 @@ def test_backup_and_restore_bring_back_everything(original, reporting, tmp_path)
         wait_for(lambda: not dhis2.values)
 
 
+def part_of(now, then):
+    """A later release may add fields."""
+    if isinstance(then, dict):
+        return {name: part_of(now[name], value) for name, value in then.items()}
+    return [part_of(*pair) for pair in zip(now, then, strict=True)] if isinstance(then, list) else now
+
+
 @pytest.mark.parametrize("backup", sorted(BACKUPS.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_what_each_release_stored_still_opens_and_links(backup, tmp_path):
-    """Each holds clean.csv in 'example', with North in a region, and a file that waits for an answer."""
+    """Each holds clean.csv in 'example', with North in a region, and a file that waits for an answer.
+
+    A JSON file beside it holds what that release's API said of everything else in it.
+    """
     with Service(tmp_path) as upgraded:
+        upgraded.environment["PGTZ"] = "Africa/Nairobi"
         upgraded.run("restore", backup)
         api = upgraded.start().api()
         assert api.estimates("example", by="site") == [
@@ -147,3 +160,7 @@ def test_what_each_release_stored_still_opens_and_links(backup, tmp_path):
         assert api.estimates("example", by="region")[0]["group"] == {"region": "Hills"}
         waiting = api.get("/datasets/example/uploads").json()[0]
         assert api.answer(waiting, result_map=["CH=positive"])["rows"]["duplicate"] == 19
+        for answers in BACKUPS.glob(f"{backup.stem}.json"):
+            for path, then in json.loads(answers.read_text()).items():
+                response = wait_for(lambda path=path: (found := api.get(path)).status_code != 202 and found)
+                assert part_of(response.json(), then) == then, path

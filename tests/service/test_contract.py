@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.files import CLEAN
 
 
+@pytest.mark.slow
 def test_generated_requests_cause_no_server_error(service, api, tmp_path):
     slug = api.new_dataset()
     upload = api.upload(slug, CLEAN)

@@ -44,11 +44,13 @@ def test_poisson_binomial_is_steadier_at_the_lowest_rate():
     assert not missed(validate("mcmanus-2021", 20, only=["ρ 0.001, η 0.5, 6-monthly"]))
 
 
+@pytest.mark.slow
 def test_g_imputation_beats_random_point_where_the_trend_matters():
     assert not missed(validate("vandormael-2020", 2, only=["one of each, very low"]))
 
 
 @pytest.mark.parametrize("scenario", ["1, flat", "3-yearly tests", "at once to 0.8"])
+@pytest.mark.slow
 def test_smooth_has_less_error_and_bounds_that_hold(scenario):
     scores = validate("smooth", 8, only=[scenario]).scores
     for _, default, own in zip(*[iter(scores)] * 3, strict=True):
@@ -56,6 +58,7 @@ def test_smooth_has_less_error_and_bounds_that_hold(scenario):
         assert own.coverage > 85
 
 
+@pytest.mark.slow
 def test_an_outbreak_at_one_site_is_not_shrunk_away():
     outbreak, quiet = (each for each in validate("smooth", 10, only=["outbreak"]).scores if each.method == "smooth")
     assert outbreak.periods[12].mean > 3 * quiet.periods[12].mean

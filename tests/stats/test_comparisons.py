@@ -85,6 +85,7 @@ def test_cumulative_ratio_and_efficacy(randomised):
     assert ("Efficacy" in result.sentence) == randomised
 
 
+@pytest.mark.slow
 def test_spans_cover_the_truth_where_fractional_counts_would_not():
     """Tests two years apart, and a hazard that drops at once to 0.4 of itself."""
     ratios = []
@@ -138,6 +139,7 @@ def test_trend_equals_a_direct_fit_in_continuous_time():
     assert trend.percent_change == pytest.approx(100 * math.expm1(slope), abs=0.1)
 
 
+@pytest.mark.slow
 def test_trend_bounds_cover_the_truth():
     trends = [summarise(falling(seed), SummaryOptions()).summaries[0].trend for seed in range(100)]
     assert 90 <= sum(trend.lower <= -22 <= trend.upper for trend in trends) <= 99

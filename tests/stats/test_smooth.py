@@ -123,6 +123,7 @@ def test_it_is_not_standardised():
         validated(AnalysisOptions, {"method": "smooth", "standardise": "who"})
 
 
+@pytest.mark.slow
 def test_the_advice_turns_from_the_default_when_tests_are_far_apart(seldom_tested):
     advice = advise(seldom_tested, AdviceOptions(period="year", repeats=5))
     scores = {(each.scenario, each.method): each for each in advice.scores}
