@@ -1,5 +1,6 @@
 """Starts and stops everything that `serotrend serve` runs."""
 
+import gc
 import socket
 import sys
 from contextlib import ExitStack
@@ -36,6 +37,8 @@ def run_server(settings: Settings, *, host: str, port: int, demo: bool, with_wor
         else:
             print(f"Serotrend is running at\n\n  {address}/\n")
         print("Press Ctrl-C to stop.", flush=True)
+        # Otherwise each full collection walks all that was imported, and every request waits for it.
+        gc.freeze()
         uvicorn.Server(config).run([listener])
 
 
