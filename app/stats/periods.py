@@ -38,11 +38,9 @@ def birthdays(birth_days: Ints, age: int) -> Ints:
     # Calendar sums are slow, and a cohort has far fewer birth dates than rows.
     every_day = np.arange(birth_days.min(), birth_days.max() + 1)
     months = month_numbers(every_day)
-    return (
-        (first_days(months + 12 * age) + every_day - first_days(months))
-        .astype(np.int32)
-        .take(birth_days - every_day[0])
-    )
+    of_every_day: Ints = (first_days(months + 12 * age) + every_day - first_days(months)).astype(np.int32)
+    found: Ints = of_every_day.take(birth_days - every_day[0])
+    return found
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ class Mixture:
             middle = (low + high) / 2
             below = self.weights @ ndtr((middle - self.means) / spread) < probability
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return (low + high) / 2
+        found: Floats = (low + high) / 2
+        return found
 
 
 @dataclass(frozen=True)
