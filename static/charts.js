@@ -355,7 +355,10 @@ function plainAxis({ title, log, range, categories, ticks }, width) {
 function addUprightLine({ upright, x }, layout) {
   if (!upright) return;
   layout.shapes.push({ type: "line", yref: "paper", y0: 0, y1: 1, x0: upright.value, x1: upright.value, line: { color: INK, width: 1.2, dash: "dash" } });
-  layout.annotations.push(label(text(upright.label), { x: x.log ? Math.log10(upright.value) : upright.value, xanchor: "left", yref: "paper", y: 1, yanchor: "top" }));
+  const [at, from, to] = [upright.value, ...(x.range ?? [])].map((value) => (x.log ? Math.log10(value) : value));
+  // On the side with more room, so that the chart's edge does not cut it.
+  const xanchor = at - from > to - at ? "right" : "left";
+  layout.annotations.push(label(text(upright.label), { x: at, xanchor, yref: "paper", y: 1, yanchor: "top" }));
 }
 
 function figureFor(spec, width) {

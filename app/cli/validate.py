@@ -39,6 +39,8 @@ def validate(
         print(to_csv(_main_table(validation)), end="")
     else:
         _print(validation)
+    if validation.goals and validation.repeats < (usual := studies.STUDIES[study].repeats):
+        note(f"With fewer than the study's {usual} repeats, a goal can be met or missed by chance.")
     if plots:
         _write_plots(validation, plots)
     elif validation.scores and output == "table":

@@ -19,6 +19,9 @@ def rate(value: float | None) -> str:
         return "-" + rate(-value)
     if value < 0.0005:
         return "<0.001"
+    # A bound that rests on a hundredth of a case can have dozens of digits.
+    if value > 1_000_000:
+        return ">1,000,000"
     return decimal(value, 3 if value < 0.095 else 2 if value < 9.995 else 1 if value < 999.95 else 0)
 
 

@@ -21,7 +21,7 @@ _NO_RATIO = Ratio(ratio=None, lower=None, upper=None)
 _LEAST_OVERLAP_IN_TIME = 0.8
 _DIFFERENT_TIMES = Notice(
     code="different_times",
-    message="The two groups were mostly followed at different times, so the cumulative ratio mixes their "
+    message="The two groups were partly followed at different times, so the cumulative ratio mixes their "
     "difference with the trend. Compare period by period, or set a date range that both share.",
 )
 _NOT_RANDOMISED = Notice(
