@@ -174,7 +174,7 @@ def _verdict(scores: list[Score], shapes: int) -> tuple[Method | None, str]:
     def figures(method: Method) -> str:
         return (
             f"its rates were typically {decimal(error[method])}% off, and its bounds held the truth at least "
-            f"{decimal(coverage[method])}% of the time"
+            f"{int(coverage[method])}% of the time"
         )
 
     default: Method = "poisson-binomial"

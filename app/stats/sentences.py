@@ -58,9 +58,11 @@ def target_sentence(standing: Standing | None, latest: Estimate | None, target: 
     goal = f"the target of {target:g} per 100 person-years"
     if latest is None or latest.rate is None:
         return f"There is no settled rate to judge against {goal}."
+    # An alert judges a whole year, and can be sure where one quarter is not.
+    subject = "rate" if latest.period == "all" else f"rate in {latest.period}"
     if standing == "cannot-tell":
-        return f"The data cannot tell whether the rate is above or below {goal}: it lies within the bounds."
-    return f"The rate is {standing} {goal}, and so are both of its bounds."
+        return f"The data cannot tell whether the {subject} is above or below {goal}: that lies within its bounds."
+    return f"The {subject} is {standing} {goal}, and so are both of its bounds."
 
 
 def ratio_bounds(ratio: Ratio) -> str:

@@ -33,4 +33,4 @@ def test_the_advice_scores_every_method_and_leads_to_its_rates(browser, api, slu
     methods = {row[header.index("method")] for row in rows}
     assert methods == {"poisson-binomial", "random-point", "midpoint", "endpoint", "smooth", "g-imputation"}
     assert_sound(browser)
-    assert f"method={advice['best']}" in browser.click("See your rates by this method.", "link").url
+    assert f"method={advice['best']}" in browser.click("See your rates by the best method.", "link").url
