@@ -4,12 +4,13 @@ from fastapi import Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import PAGED, Before, Limit, newest_first
-from app.api.routing import RowId, Slug, api_router
+from app.api.routing import Slug, api_router
 from app.services import alerts, webhooks
 from app.services.access import Permission
 from app.services.alerts import AlertFilter, AlertView
 from app.services.webhooks import NewWebhook, WebhookView
 from app.web.guard import Allowed, needs
+from app.web.parameters import RowId
 
 router = api_router("Alerts")
 _CHECK = "Serotrend-Alert-Check"

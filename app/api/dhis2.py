@@ -1,13 +1,14 @@
 from fastapi import Response
 
 from app.api.paging import PAGED, Before, Limit, newest_first
-from app.api.routing import RowId, Slug, api_router
+from app.api.routing import Slug, api_router
 from app.exports.dhis2_mapping import Dhis2Mapping
 from app.services import dhis2_links, pushes
 from app.services.access import Permission
 from app.services.dhis2_links import Dhis2Destination, Dhis2View
 from app.services.pushes import NewPush, PushView
 from app.web.guard import API_PREFIX, Allowed, needs
+from app.web.parameters import RowId
 
 router = api_router("DHIS2")
 

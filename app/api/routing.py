@@ -10,7 +10,6 @@ from app.web.guard import API_PREFIX
 # The guard reads these from the request. Routes declare them for the OpenAPI document.
 Slug = Annotated[str, Path(description="The dataset's slug.", examples=["demo"])]
 UploadId = Annotated[int, Path(description="The upload's id.")]
-RowId = Annotated[int, Path(ge=0, lt=2**31)]
 
 _PROBLEM: dict[str, Any] = {
     "description": "A problem document, whose detail says what to do.",

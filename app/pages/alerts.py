@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Path, Query, Response
+from fastapi import Query, Response
 
 from app.errors import InputError
 from app.pages.rendering import Form, address, field, go_to, page_router, render
@@ -11,7 +11,7 @@ from app.services.access import Permission
 from app.services.alerts import AlertFilter
 from app.services.webhooks import NewWebhook
 from app.web.guard import Allowed, Visit, needs
-from app.web.parameters import parse
+from app.web.parameters import RowId, parse
 
 router = page_router("/datasets/{slug}")
 _PAGE_SIZE = 50
@@ -32,7 +32,7 @@ def list_alerts(visit: Allowed, before: Annotated[int | None, Query(ge=1, lt=2**
 
 @router.post("/alerts/{alert_id}/acknowledge")
 @needs(Permission.SEE_ALL_RESULTS)
-def acknowledge(visit: Allowed, alert_id: Annotated[int, Path(ge=0, lt=2**31)], form: Form) -> Response:
+def acknowledge(visit: Allowed, alert_id: RowId, form: Form) -> Response:
     alerts.acknowledge(visit.installation, actor=visit.actor, dataset=visit.dataset, alert_id=alert_id)
     page = "/alerts" if field(form, "from") == "alerts" else ""
     return go_to(address(f"/datasets/{visit.dataset.slug}{page}", infection=field(form, "infection")))

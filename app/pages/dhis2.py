@@ -1,9 +1,9 @@
 """A dataset's DHIS2 settings, and its pushes."""
 
 import calendar
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import Path, Response
+from fastapi import Response
 from starlette.datastructures import FormData
 
 from app.errors import ConflictError, InputError, validated
@@ -17,7 +17,7 @@ from app.services.sites import SiteView
 from app.stats.infections import INFECTIONS
 from app.stats.labels import label_key
 from app.web.guard import Allowed, Visit, needs
-from app.web.parameters import parse
+from app.web.parameters import RowId, parse
 
 router = page_router("/datasets/{slug}/settings/dhis2")
 _PUSHES_SHOWN = 10
@@ -145,5 +145,5 @@ def push(visit: Allowed, form: Form) -> Response:
 
 @router.get("/pushes/{push_id}")
 @needs(Permission.MANAGE_DATASET)
-def show_push(visit: Allowed, push_id: Annotated[int, Path(ge=0, lt=2**31)]) -> Response:
+def show_push(visit: Allowed, push_id: RowId) -> Response:
     return render(visit, "push.html", push=pushes.get_push(visit.installation, visit.dataset, push_id))

@@ -1,5 +1,5 @@
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv, ndtri
 
 from app.stats.arrays import Bools, Floats
 
@@ -17,6 +17,18 @@ def count_bounds(cases: Floats, confidence: float, imputation_variance: Floats |
     lower = np.zeros(len(cases))
     lower[some] = gammaincinv(cases[some] / inflation[some], tail)
     return inflation * lower, inflation * gammaincinv(cases / inflation + 1, 1 - tail)
+
+
+def z_value(confidence: float) -> float:
+    return float(ndtri((1 + confidence) / 2))
+
+
+def exact_bounds(hits: float, trials: float, confidence: float) -> tuple[float, float]:
+    """Clopper and Pearson's. The counts may be fractional, as a design effect makes them."""
+    tail = (1 - confidence) / 2
+    lower = betaincinv(hits, trials - hits + 1, tail) if hits > 0 else 0
+    upper = betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1
+    return float(lower), float(upper)
 
 
 def per_100(counts: Floats, person_years: Floats) -> Floats:

@@ -74,11 +74,11 @@ class Cohort:
 
 
 def build_cohort(received: Records, options: CohortOptions) -> Cohort:
-    records = received[received.day <= day_number(options.as_of)] if options.as_of else received
+    records = received.as_of(options.as_of)
     decisive = records[records.result != Result.NEITHER]
     episodes = form_episodes(decisive, options)
 
-    counted = np.flatnonzero(~episodes.unconfirmed | (options.unconfirmed == "count"))
+    counted = episodes.counted(options)
     reverted = _reverted_people(episodes, counted) if options.reinfection_rule == "none" else counted[:0]
     excluded = reverted if options.reversions == "exclude" else reverted[:0]
     counted = counted[~np.isin(episodes.person[counted], excluded)]

@@ -11,7 +11,7 @@ from app.stats.segments import Segments
 PROVISIONAL_BELOW = 0.8
 _RECENT_DAYS = 365
 # A site that has been silent for longer has closed, and no longer holds the network back.
-_CLOSED_AFTER_DAYS = 730
+CLOSED_AFTER_DAYS = 730
 # Old person-time counts only for a group that has no recent time at all.
 _WEIGHT_OF_OLD_TIME = 1e-9
 _MOST_PAIRS = 10_000_000  # Of a group and a site, for which a full table is quicker than sorting
@@ -27,7 +27,7 @@ def completeness(cohort: Cohort, segments: Segments, grid: Grid) -> Floats:
 
     first_entries = np.full(len(cohort.site_ends), MISSING, cohort.opened.dtype)
     np.minimum.at(first_entries, cohort.site.codes, cohort.opened)
-    closed = ends < cohort.data_end - _CLOSED_AFTER_DAYS
+    closed = ends < cohort.data_end - CLOSED_AFTER_DAYS
     reporting = (first_entries[:, None] < stops) & ~(closed & (ends < stops))
     weights = _recent_person_time(cohort, segments, grid)
     # A group whose sites had all closed, or not yet opened, is judged by those sites anyway.

@@ -29,6 +29,9 @@ class Episodes:
     tests_used: int
     same_day_conflicts: int
 
+    def counted(self, options: CohortOptions) -> Ints:
+        return np.flatnonzero(~self.unconfirmed | (options.unconfirmed == "count"))
+
 
 def people_of(records: Records, options: CohortOptions) -> Ints:
     person = records.person_codes

@@ -110,7 +110,7 @@ def _shown_cells(study: Study, options: StandardOptions) -> set[tuple[Place, str
     return shown
 
 
-def two_figures(value: float) -> float:
+def _two_figures(value: float) -> float:
     return float(f"{value:.2g}")
 
 
@@ -122,13 +122,17 @@ def _hidden(row: Estimate) -> Estimate:
 
 def _rounded(row: Estimate, base: int) -> Estimate:
     """Everything derives from the rounded count, so the difference between two versions is a multiple of it."""
-    cases = np.array([base * math.floor((row.cases or 0) / base + 0.5)], float)
-    years = np.array([two_figures(row.person_years or 0)])
-    slack = np.where(cases > 0, base / 2, 0)
-    counts = [cases, count_bounds(cases - slack, 0.95)[0], count_bounds(cases + slack, 0.95)[1]]
-    figures = per_100(np.array(counts), years)
-    rate, lower, upper = (None if np.isnan(each) else two_figures(each) for each in figures[:, 0].tolist())
-    shown = {"cases": float(cases[0]), "person_years": float(years[0]), "rate": rate, "lower": lower, "upper": upper}
-    return _hidden(row).model_copy(
-        update=shown | {"unstable": bool(is_unstable(cases, *figures)[0]), "suppressed": False}
+    cases = base * math.floor((row.cases or 0) / base + 0.5)
+    return with_figures(_hidden(row), cases, _two_figures(row.person_years or 0), base / 2 * (cases > 0), rounded=True)
+
+
+def with_figures(hidden: Estimate, cases: float, years: float, slack: float, *, rounded: bool) -> Estimate:
+    """The bounds allow for `slack`, which is how far rounding may have moved the cases."""
+    count = np.array([cases], float)
+    counts = [count, count_bounds(count - slack, 0.95)[0], count_bounds(count + slack, 0.95)[1]]
+    figures = per_100(np.array(counts), np.array([years]))
+    rate, lower, upper = (
+        None if np.isnan(each) else _two_figures(each) if rounded else each for each in figures[:, 0].tolist()
     )
+    shown = {"cases": float(cases), "person_years": years, "rate": rate, "lower": lower, "upper": upper}
+    return hidden.model_copy(update=shown | {"unstable": bool(is_unstable(count, *figures)[0]), "suppressed": False})

@@ -9,7 +9,7 @@ from app.stats.cohort import last_test_days
 from app.stats.figures import count_of
 from app.stats.grid import Grid
 from app.stats.options import CohortOptions
-from app.stats.periods import calendar_date, day_number, periods_covering
+from app.stats.periods import calendar_date, periods_covering
 from app.stats.records import Records, Result
 from app.stats.results import Notice, Quality, SiteActivity
 from app.stats.study import Study
@@ -26,7 +26,7 @@ _TESTS_MISSED = 10
 def assess_quality(study: Study, options: CohortOptions) -> Quality:
     """The flow from tests to cases, and tests by site and month."""
     cohort = study.cohort(options)
-    records = study.records[study.records.day <= day_number(options.as_of)] if options.as_of else study.records
+    records = study.records.as_of(options.as_of)
     months, sites = (
         _activity(records[first_appearances(records.test_codes())], cohort.data_end) if len(records) else ([], [])
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from enum import IntEnum
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from app.stats.arrays import MISSING, Bools, Floats, Ints, Numbers, first_appearances, group_codes
 from app.stats.labels import Labels
+from app.stats.periods import day_number
 
 # What a recency assay adds to a test. `recent` is a label: 1 for recent, 0 for long-term.
 READINGS = ("assay_value", "recent", "viral_load")
@@ -75,6 +77,9 @@ class Records:
             if any(part.has_readings for part in parts)
             else None,
         )
+
+    def as_of(self, day: date | None) -> "Records":
+        return self[self.day <= day_number(day)] if day else self
 
     @property
     def has_readings(self) -> bool:

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from app.stats.arrays import first_appearances
 from app.stats.bounds import count_bounds, per_100
+from app.stats.completeness import CLOSED_AFTER_DAYS
 from app.stats.figures import decimal, long_date, rate
 from app.stats.groups import rate_ratio
 from app.stats.incidence import estimate_incidence
@@ -33,7 +34,6 @@ _NEWS_FOR_QUARTERS = 8
 # A site that reports every quarter is that far behind whichever site reports first.
 _REPORTING_DAYS = 100
 _TESTS_MISSED = 10
-_CLOSED_AFTER_DAYS = 730
 
 
 @dataclass(frozen=True)
@@ -165,5 +165,5 @@ def _silent_sites(study: Study, options: SummaryOptions, end: date) -> Iterator[
             f"{site} has reported no {INFECTIONS[options.infection].title} test since {long_date(last_test)}, after "
             f"{tests[code]:,} in the year before. The network's tests go up to {long_date(end)}."
         )
-        strong = bool(missed >= _TESTS_MISSED and silence[code] <= _CLOSED_AFTER_DAYS)
+        strong = bool(missed >= _TESTS_MISSED and silence[code] <= CLOSED_AFTER_DAYS)
         yield Signal("site-silent", strong, message, last_test, end, site, occasion=last_test.isoformat())

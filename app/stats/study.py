@@ -12,6 +12,8 @@ from app.stats.records import Records
 from app.stats.results import CountedSource, Notice, Provenance
 from app.stats.site_values import SiteValues
 
+SIMULATED = Notice(code="simulated", message="These data are simulated. They describe nobody.")
+
 
 @dataclass
 class Study:
@@ -67,5 +69,5 @@ class Study:
         if self.partial_view:
             notices.insert(0, Notice(code="own_tests_only", message=self.partial_view))
         if self.simulated:
-            notices.insert(0, Notice(code="simulated", message="These data are simulated. They describe nobody."))
+            notices.insert(0, SIMULATED)
         return notices

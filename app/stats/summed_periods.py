@@ -8,11 +8,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from app.stats.bounds import count_bounds, is_unstable, per_100
 from app.stats.completeness import PROVISIONAL_BELOW
 from app.stats.options import SeriesOptions
 from app.stats.periods import MONTHS_IN, calendar_date, day_number, periods_covering
-from app.stats.protection import two_figures
+from app.stats.protection import with_figures
 from app.stats.results import Estimate, Incidence, Notice
 
 _SUMMED = Notice(code="summed", message="Each period is the sum of its quarters, and is hidden if any of them is.")
@@ -58,18 +57,6 @@ def _sum(quarters: list[Estimate], first_day: int, stop: int, options: SeriesOpt
     )
     if any(row.suppressed for row in quarters):
         return hidden
-    cases, years = np.array([[row.cases, row.person_years] for row in quarters], float).sum(axis=0)[:, None]
+    cases, years = np.array([[row.cases, row.person_years] for row in quarters], float).sum(axis=0).tolist()
     slack = base / 2 * sum(bool(row.cases) for row in quarters)
-    counts = [cases, count_bounds(cases - slack, 0.95)[0], count_bounds(cases + slack, 0.95)[1]]
-    figures = per_100(np.array(counts), years)
-    rate, lower, upper = (
-        None if np.isnan(each) else two_figures(each) if base else each for each in figures[:, 0].tolist()
-    )
-    shown = {
-        "cases": float(cases[0]),
-        "person_years": float(f"{years[0]:.12g}"),
-        "rate": rate,
-        "lower": lower,
-        "upper": upper,
-    }
-    return hidden.model_copy(update=shown | {"unstable": bool(is_unstable(cases, *figures)[0]), "suppressed": False})
+    return with_figures(hidden, cases, float(f"{years:.12g}"), slack, rounded=bool(base))

@@ -1,9 +1,9 @@
 """Percent change a year, from a log-linear hazard."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
-from app.stats.bounds import STABLE_FROM_CASES
+from app.stats.bounds import STABLE_FROM_CASES, z_value
 from app.stats.likelihood import Exposure, exposures, fit_hazard, yearly_levels
 from app.stats.periods import DAYS_A_YEAR, calendar_date, day_number, months_before
 from app.stats.study import Study
@@ -50,7 +50,7 @@ def _fit_trend(exposure: Exposure, first: int, last: int, confidence: float) -> 
     slope, variance = fit.coefficients[0], fit.covariance[0, 0]
     if not 0 < variance < _LARGEST_STANDARD_ERROR**2:
         return None
-    margin = ndtri((1 + confidence) / 2) * np.sqrt(variance)
+    margin = z_value(confidence) * np.sqrt(variance)
     change, lower, upper = 100 * np.expm1([slope, slope - margin, slope + margin])
 
     steps = yearly_levels(exposure.edges, inside, first)[:, 1:]

@@ -1,10 +1,13 @@
 """Reads query strings and forms into the models that the command line also uses."""
 
-from typing import Any, get_origin
+from typing import Annotated, Any, get_origin
 
+from fastapi import Path
 from starlette.datastructures import ImmutableMultiDict
 
 from app.errors import Model, validated
+
+RowId = Annotated[int, Path(ge=0, lt=2**31)]
 
 
 def parse(model: type[Model], given: ImmutableMultiDict[str, Any], **overrides: Any) -> Model:

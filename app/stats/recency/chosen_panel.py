@@ -12,7 +12,7 @@ from app.stats.recency.options import PanelOptions
 from app.stats.recency.panel import MOST_SPECIMENS, Panel, Specimens
 from app.stats.recency.results import PanelSummary
 from app.stats.results import Notice, Provenance, Source
-from app.stats.study import Study
+from app.stats.study import SIMULATED, Study
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def choose_panel(study: Study, options: PanelOptions) -> ChosenPanel:
     if len(distinct) > MOST_SPECIMENS:
         raise InputError(f"The panel passes the limit of {MOST_SPECIMENS:,} specimens. Calibrate on a part of it.")
     specimens = distinct.arranged()
-    notes = {"simulated": "These data are simulated. They describe nobody."} if study.simulated else {}
+    notes = {SIMULATED.code: SIMULATED.message} if study.simulated else {}
     if not len(specimens):
         notes["no_panel"] = "There is no panel of specimens yet. Upload one, with a name in the panel option."
     if panel.rejected_rows:

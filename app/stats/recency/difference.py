@@ -7,10 +7,10 @@ from scipy.special import ndtr
 
 from app.errors import InputError
 from app.stats import figures
+from app.stats.bounds import z_value
 from app.stats.recency import estimator
 from app.stats.recency.calculator_options import CountsOptions, DifferenceOptions
 from app.stats.recency.counts import count_notices, survey_of
-from app.stats.recency.proportions import z_value
 from app.stats.recency.results import Difference, Rate
 from app.stats.recency.wording import between
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from app.stats.arrays import Floats
+from app.stats.bounds import exact_bounds, z_value
 from app.stats.periods import DAYS_A_YEAR
 from app.stats.recency.assay import AssayProperties
 from app.stats.recency.calculator_options import Bounding, Design
-from app.stats.recency.proportions import exact_bounds, z_value
 from app.stats.recency.results import AdjustedRate, Rate
 
 Figure = TypeVar("Figure", float, Floats)

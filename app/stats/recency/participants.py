@@ -35,7 +35,7 @@ class Participants:
 
 def participants(study: Study, options: SeriesOptions, by: list[str]) -> Participants | None:
     """None if nobody was tested in the date range."""
-    records = study.records[study.records.day <= day_number(options.as_of)] if options.as_of else study.records
+    records = study.records.as_of(options.as_of)
     records = records[records.result != Result.NEITHER]
     episodes = form_episodes(records, options)
     rows = _until_diagnosis(episodes, options)
@@ -80,7 +80,7 @@ def participants(study: Study, options: SeriesOptions, by: list[str]) -> Partici
 
 
 def _until_diagnosis(episodes: Episodes, options: SelectionOptions) -> Ints:
-    rows = np.flatnonzero(~episodes.unconfirmed | (options.unconfirmed == "count"))
+    rows = episodes.counted(options)
     person, positive = episodes.person[rows], episodes.positive[rows]
     diagnosed = positive[last_marked(positive, run_starts(person))]
     wanted = ~diagnosed | run_starts(person, diagnosed)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from app.stats.arrays import run_starts
+from app.stats.bounds import exact_bounds, z_value
 from app.stats.recency.estimator import PER_100_YEARS
 from app.stats.recency.fitting import Fit, need_people
 from app.stats.recency.options import PanelOptions
 from app.stats.recency.panel import Specimens
-from app.stats.recency.proportions import exact_bounds, z_value
 from app.stats.recency.results import Duration
 
 # Visits are never exactly on time. Both are shares of T.

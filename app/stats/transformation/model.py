@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri, softmax
+from scipy.special import ndtr, softmax
 
 from app.errors import InputError
 from app.stats.arrays import Floats, Ints
+from app.stats.bounds import z_value
 from app.stats.figures import count_of
 from app.stats.options import MethodOptions, ModelOptions
 from app.stats.progress import report, tracked
@@ -50,7 +51,7 @@ class FittedModel:
     notices: list[Notice]
 
     def described(self, confidence: float) -> HazardModel:
-        margin = float(ndtri((1 + confidence) / 2))
+        margin = z_value(confidence)
         coefficients = [
             each.model_copy(
                 update={
