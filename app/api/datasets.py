@@ -3,7 +3,7 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.api.paging import PAGED, OptionalLimit, page_after
+from app.api.paging import PAGED, AfterId, OptionalLimit, page_after
 from app.api.routing import Slug, api_router
 from app.services import datasets, erasure, sites
 from app.services.access import Permission
@@ -84,7 +84,7 @@ def list_sites(
     visit: Allowed,
     slug: Slug,
     response: Response,
-    after: Annotated[int | None, Query(description="The last id of the page before.")] = None,
+    after: AfterId = None,
     limit: OptionalLimit = None,
 ) -> list[SiteView]:
     """By name."""

@@ -13,6 +13,7 @@ _MAPPING = {
     "period": "quarter",
     "automatic": True,
 }
+_ASSAY = {"name": "LAg", "mdri": 180, "mdri_rse": 0.05, "frr": 0.01, "frr_rse": 0.25, "time_cutoff": 730, "cutoff": 1.5}
 _ESTIMATE = {
     "period": "2023-Q1",
     "period_start": "2023-01-01",
@@ -94,6 +95,9 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "SeriesSet": {"series": [{"label": "North", "estimates": [_ESTIMATE]}]} | _REPORT,
     "Dimensions": {"dimensions": {"site": ["North", "South"], "sex": ["female", "male"]}, "covariates": ["sex", "site"]}
     | _REPORT,
+    "NewAssay": _ASSAY,
+    "SavedAssay": _ASSAY | {"id": 1, "created_at": _WHEN},
+    "CalibratedAssay": {"name": "LAg", "method": "nlmm", "calibration": {"cutoff": 1.5, "time_cutoff": 730}},
     "Event": {
         "id": 7,
         "at": _WHEN,

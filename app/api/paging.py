@@ -10,6 +10,8 @@ from app.web.guard import Visit
 
 Before = Annotated[int | None, Query(ge=1, lt=2**31, description="Only those with a lower id, for the next page.")]
 Limit = Annotated[int, Query(ge=1, le=500, description="The most to return.")]
+AfterId = Annotated[int | None, Query(description="The last id of the page before.")]
+AfterName = Annotated[str | None, Query(description="The last name of the page before.")]
 OptionalLimit = Annotated[int | None, Query(ge=1, le=500, description="The most to return. The default is all.")]
 PAGED: dict[int | str, dict[str, Any]] = {
     200: {"headers": {"Link": {"description": 'With rel="next", while there is more.', "schema": {"type": "string"}}}}

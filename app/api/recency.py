@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, get_type_hints
 
-from fastapi import Query
+from fastapi import Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.api.paging import PAGED, AfterId, AfterName, OptionalLimit, page_after
 from app.api.routing import Slug, api_router
 from app.services import assays, panels
 from app.services.access import Permission
@@ -46,17 +47,24 @@ for _name in CALCULATORS:
     _add_calculator(_name)
 
 
-@router.get("/datasets/{slug}/panels")
+@router.get("/datasets/{slug}/panels", responses=PAGED)
 @needs(Permission.SEE_RESULTS)
-def list_panels(visit: Allowed, slug: Slug) -> list[str]:
+def list_panels(
+    visit: Allowed, slug: Slug, response: Response, after: AfterName = None, limit: OptionalLimit = None
+) -> list[str]:
     """Their names. To add to one, upload a file with the panel option."""
-    return panels.panel_names(visit.installation, visit.actor, visit.dataset)
+    names = panels.panel_names(visit.installation, visit.actor, visit.dataset)
+    return page_after(visit, response, {name: name for name in names}, after, limit)
 
 
-@router.get("/datasets/{slug}/assays")
+@router.get("/datasets/{slug}/assays", responses=PAGED)
 @needs(Permission.SEE_RESULTS)
-def list_assays(visit: Allowed, slug: Slug) -> list[SavedAssay]:
-    return assays.list_assays(visit.installation, visit.dataset)
+def list_assays(
+    visit: Allowed, slug: Slug, response: Response, after: AfterId = None, limit: OptionalLimit = None
+) -> list[SavedAssay]:
+    """Oldest first."""
+    saved = {each.id: each for each in assays.list_assays(visit.installation, visit.dataset)}
+    return page_after(visit, response, saved, after, limit)
 
 
 @router.post("/datasets/{slug}/assays", status_code=201)

@@ -1,5 +1,6 @@
-from fastapi import UploadFile
+from fastapi import Response, UploadFile
 
+from app.api.paging import PAGED, AfterName, OptionalLimit, page_after
 from app.api.routing import Slug, api_router
 from app.intake import limits
 from app.services import site_values
@@ -10,11 +11,14 @@ from app.web.guard import Allowed, needs
 router = api_router("Datasets")
 
 
-@router.get("/datasets/{slug}/site-values")
+@router.get("/datasets/{slug}/site-values", responses=PAGED)
 @needs(Permission.SEE_ALL_RESULTS)
-def list_site_values(visit: Allowed, slug: Slug) -> list[SiteValueSummary]:
+def list_site_values(
+    visit: Allowed, slug: Slug, response: Response, after: AfterName = None, limit: OptionalLimit = None
+) -> list[SiteValueSummary]:
     """The values for sites that can be named as covariates."""
-    return site_values.summarise_site_values(visit.installation, visit.dataset)
+    summaries = {each.name: each for each in site_values.summarise_site_values(visit.installation, visit.dataset)}
+    return page_after(visit, response, summaries, after, limit)
 
 
 @router.put("/datasets/{slug}/site-values")

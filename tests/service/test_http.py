@@ -16,6 +16,7 @@ from openapi_spec_validator import validate
 from app.api.examples import EXAMPLES
 from tests.support.files import CLEAN, table
 from tests.support.openapi import COMMITTED, breaking_changes, current_document, refresh
+from tests.support.panels import exactly_dated
 
 DOCUMENT = current_document()
 
@@ -49,7 +50,28 @@ def test_etags_differ_by_role_format_and_version(service, api):
 
 @pytest.mark.parametrize("path", ["/datasets", "/datasets/demo/sites", "/datasets/{}/uploads", "/datasets/{}/audit"])
 def test_following_the_links_gives_the_whole_list(api, path):
-    path = path.format(api.new_dataset(*[CLEAN] * 2 * ("{}" in path)))
+    assert_links_give_the_whole_list(api, path.format(api.new_dataset(*[CLEAN] * 2 * ("{}" in path))))
+
+
+def test_panels_assays_and_site_values_come_in_pages(api):
+    slug = api.new_dataset(CLEAN)
+    for name in ("BED & co", "LAg"):
+        api.upload(slug, exactly_dated([{100: 0.5, 400: 2}]), panel=name)
+        api.post(f"/datasets/{slug}/assays", json=EXAMPLES["NewAssay"] | {"name": name})
+    api.put(f"/datasets/{slug}/site-values", files={"file": b"site,period,prevalence,coverage\nNorth,2023,0.1,0.7\n"})
+    for name in ("panels", "assays", "site-values"):
+        assert_links_give_the_whole_list(api, f"/datasets/{slug}/{name}")
+
+
+def test_every_list_can_be_paged():
+    for path, operations in DOCUMENT["paths"].items():
+        reading = operations.get("get", {})
+        content = reading.get("responses", {}).get("200", {}).get("content", {})
+        if content.get("application/json", {}).get("schema", {}).get("type") == "array":
+            assert "limit" in [each["name"] for each in reading["parameters"]], path
+
+
+def assert_links_give_the_whole_list(api, path):
     whole = api.get(path).json()
     response = api.get(path, params={"limit": (len(whole) + 1) // 3 or 1})
     found, pages = response.json(), 1
